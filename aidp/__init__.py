@@ -1,0 +1,1 @@
+"""Differential privacy that keeps chosen totals exact."""

@@ -1,0 +1,161 @@
+"""The tree passes against dense linear algebra, on ragged trees."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, stats
+
+from aidp._errors import InputError
+from aidp.noise._hierarchy import Hierarchy, HierarchyNoise, levels_noise, paper_noise
+
+TABLE_1 = Hierarchy([[2, 3], [3, 3, 2, 2, 3]])
+
+
+def ragged(seed):
+    """A tree with only children, and variances per level, per node or infinite."""
+    rng = np.random.default_rng(seed)
+    children = [np.append(rng.integers(1, 4, rng.integers(0, 4)), 2)]
+    for _ in range(seed % 3):
+        children.append(rng.integers(1, 4, children[-1].sum()))
+    tree = Hierarchy(children)
+    variances = [rng.uniform(0.2, 5, size if rng.random() < 0.5 else ()) for size in tree.sizes[1:]]
+    if tree.depth > 1 and seed % 4 == 0:
+        variances[0] = np.inf
+    return HierarchyNoise(tree, variances)
+
+
+def dense(noise):
+    """Each level's summing matrix, the stacked precisions and the cells' covariance."""
+    levels = [np.eye(noise.tree.sizes[-1])]
+    for counts in reversed(noise.tree.children):
+        levels.insert(0, linalg.block_diag(*[np.ones(count) for count in counts]) @ levels[0])
+    pairs = zip(levels[1:], noise.measurement_variances, strict=True)
+    precisions = np.concatenate([np.ones(len(rows)) / w for rows, w in pairs])
+    basis = linalg.null_space(levels[0])
+    design = np.vstack(levels[1:]) @ basis
+    return levels, precisions, basis @ np.linalg.inv(design.T * precisions @ design) @ basis.T
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_passes_equal_dense_least_squares(seed):
+    noise = ragged(seed)
+    levels, precisions, covariance = dense(noise)
+    rng = np.random.default_rng(seed)
+    measured = [rng.normal(0, 9, (2, size)) for size in noise.tree.sizes[1:]]
+    totals = rng.normal(0, 9, noise.tree.sizes[0])
+    start = np.linalg.pinv(levels[0]) @ totals
+    design = np.vstack(levels[1:])
+    expected = start + (np.hstack(measured) - design @ start) * precisions @ design @ covariance
+    assert_allclose(noise.reconcile(measured, totals), expected, atol=1e-11)
+    for rows, variances in zip(levels, noise.variances, strict=True):
+        assert_allclose(variances, np.diag(rows @ covariance @ rows.T), atol=1e-12)
+    assert_array_equal(noise.tree.group_sizes, levels[0].sum(axis=1))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_cost_is_the_worst_mahalanobis_distance(seed):
+    noise = ragged(seed)
+    levels, _, covariance = dense(noise)
+    inverse = np.linalg.pinv(covariance, rcond=1e-10, hermitian=True)
+    moves = [
+        [levels[-1][i] - levels[-1][j] for i, j in combinations(np.flatnonzero(group), 2)]
+        for group in levels[0]
+    ]
+    single = [move for group in moves for move in group]
+    double = [a + b for one, other in combinations(moves, 2) for a in one for b in other]
+    for neighbours, differences in [("move", single), ("swap", single + double)]:
+        stacked = np.array(differences)
+        worst = (stacked @ inverse * stacked).sum(axis=1).max()
+        assert noise.cost(neighbours) == pytest.approx(worst, rel=1e-9)
+
+
+def test_cost_skips_levels_that_no_move_crosses():
+    assert HierarchyNoise(Hierarchy([[1, 1], [1, 3]]), [0.1, 4]).cost("swap") == 0.5
+    assert HierarchyNoise(Hierarchy([[1, 1]]), [1]).cost("swap") == 0
+
+
+def test_paper_noise_is_the_intraclass_law():
+    noise = paper_noise(TABLE_1)
+    blocks = [(n * np.eye(n) - 1) / (n - 1) for n in (6, 7)]
+    assert_allclose(dense(noise)[2], linalg.block_diag(*blocks), atol=1e-12)
+    assert noise.cost("move") == pytest.approx(12 / 7)
+    assert noise.cost("swap") == pytest.approx(71 / 21)
+    assert_allclose(paper_noise(Hierarchy([[1, 2]])).scaled(3).variances[-1], [0, 9, 9])
+
+
+def test_shares_are_precisions():
+    assert levels_noise(TABLE_1).measurement_variances == [2, 2]
+    assert levels_noise(TABLE_1, [0.2, 0.8]).measurement_variances == [5, 1.25]
+    assert levels_noise(TABLE_1, [0, 1]).measurement_variances == [np.inf, 1]
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_a_lone_cell_is_its_total_to_the_last_bit(nonnegative):
+    noise = levels_noise(Hierarchy([[1, 2], [1, 2, 2]])).scaled(1e3)
+    draws = noise.simulate(np.array([0.1, 1, 2, 3, 4]), 50, rng=0, nonnegative=nonnegative)
+    assert (draws[:, 0] == 0.1).all()
+    assert noise.variances[-1][0] == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 5])
+def test_draws_have_the_dense_covariance(seed):
+    """False alarm 2e-6 for each tree."""
+    noise = ragged(seed)
+    levels, _, covariance = dense(noise)
+    draws = noise.sample(4000, rng=seed)
+    assert_allclose(draws @ levels[0].T, 0, atol=1e-12)
+    values, vectors = np.linalg.eigh(covariance)
+    white = draws @ vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+    low, high = stats.chi2.ppf([1e-6 / white.shape[1], 1 - 1e-6 / white.shape[1]], 4000)
+    assert low < (white**2).sum(axis=0).min() <= (white**2).sum(axis=0).max() < high
+
+
+def test_simulate_adds_the_sampled_noise():
+    noise, cells = levels_noise(TABLE_1), np.arange(13.0) - 6
+    assert noise.sample(rng=3).shape == (13,)
+    assert_allclose(noise.simulate(cells, rng=3), cells + noise.sample(rng=3), atol=1e-12)
+    assert noise.reconcile([np.array([0.0, 0, 0, 0, 0]), cells], [0, 0]).min() < 0
+
+
+def test_nonnegative_step_meets_the_optimality_conditions():
+    rng = np.random.default_rng(0)
+    tree, totals = Hierarchy([[6, 1, 4, 5]]), np.array([3.0, 2, 0, 0.5])
+    variances, measured = rng.uniform(0.1, 4, 16), rng.normal(0, 3, (200, 16))
+    cells = HierarchyNoise(tree, [variances]).reconcile([measured], totals, nonnegative=True)
+    assert cells.min() == 0
+    assert_allclose(tree.up(0, cells), np.tile(totals, (200, 1)), atol=1e-12)
+    slope = (cells - measured) / variances
+    least = tree.down(0, tree.up(0, slope, np.minimum))
+    assert_allclose(slope[cells > 1e-12], least[cells > 1e-12], atol=1e-10)
+
+
+def test_nonnegative_step_acts_only_where_it_is_needed():
+    noise = levels_noise(TABLE_1)
+    large = np.full(13, 100.0)
+    assert_array_equal(
+        noise.simulate(large, 9, rng=1, nonnegative=True), noise.simulate(large, 9, rng=1)
+    )
+    small = noise.simulate(large / 100, 99, rng=1, nonnegative=True)
+    assert small.min() == 0
+    assert_allclose(TABLE_1.sums(small)[0], np.tile([6, 7], (99, 1)))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Hierarchy([]), "at least one child"),
+        (lambda: Hierarchy([[]]), "at least one child"),
+        (lambda: Hierarchy([[2, 0]]), "at least one child"),
+        (lambda: Hierarchy([[2], [1]]), r"one entry per node; the levels have \[1, 2, 1\]"),
+        (lambda: HierarchyNoise(TABLE_1, [1]), "cover 2 levels"),
+        (lambda: HierarchyNoise(TABLE_1, [0, 1]), "positive"),
+        (lambda: HierarchyNoise(TABLE_1, [1, np.nan]), "positive"),
+        (lambda: levels_noise(TABLE_1, [1, 0]), "finite for the cells"),
+        (lambda: levels_noise(TABLE_1).cost("add"), "neighbours must be one of"),
+    ],
+)
+def test_bad_arguments_are_named(build, message):
+    with pytest.raises(InputError, match=message):
+        build()

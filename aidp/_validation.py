@@ -41,6 +41,14 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def table_shape(value: Any, minimum: int = 1) -> tuple[int, int]:
+    try:
+        rows, columns = value
+    except (TypeError, ValueError) as error:
+        raise InputError(f"shape must be a pair (rows, columns), got {value!r}") from error
+    return whole_number("shape[0]", rows, minimum), whole_number("shape[1]", columns, minimum)
+
+
 def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")

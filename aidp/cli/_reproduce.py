@@ -38,7 +38,7 @@ def reproduce(
     command += ["--directory", str(out.resolve())]
     if quick:
         command += ["--profile", str(workflow / "experiments" / "profiles" / "quick")]
-    command += ["--cores", cores, *context.args]
+    command += ["--rerun-incomplete", "--cores", cores, *context.args]
     # Jobs must find this environment's programs even when it is not activated.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     raise typer.Exit(subprocess.call(command, env=os.environ | {"PATH": path}))

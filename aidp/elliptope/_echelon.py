@@ -1,0 +1,42 @@
+"""Independent, well-conditioned rows with a given null space."""
+
+import numpy as np
+
+from aidp._validation import Floats
+
+# An entry, or a whole row, that has cancelled down to this fraction of its terms is zero.
+_CANCELLED_ENTRY = 2e-14
+_CANCELLED_ROW = 1e-12
+
+
+def echelon(rows: Floats) -> Floats:
+    """Reduce rows to [I F], up to the order of the columns, dropping the redundant ones.
+
+    Each entry is judged against the terms it was computed from, so the rank does not depend
+    on the scale of any row or column. A singular-value threshold would lose an invariant on
+    cells with small σ beside one on cells with large σ.
+    """
+    reduced = np.array(rows, dtype=np.float64)
+    terms = np.abs(reduced)
+    independent = np.zeros(len(reduced), dtype=bool)
+    for index, row in enumerate(reduced):
+        sizes = np.abs(row)
+        if (sizes <= _CANCELLED_ROW * terms[index]).all():
+            continue
+        independent[index] = True
+        column = np.argmax(sizes)
+        terms[index] /= sizes[column]
+        row /= row[column]
+        others = np.flatnonzero(reduced[:, column])
+        others = others[others != index]
+        multipliers = reduced[others, column, None]
+        updated = reduced[others] - multipliers * row
+        inherited = np.maximum(
+            np.abs(multipliers) * terms[index], terms[others, column, None] * np.abs(row)
+        )
+        np.maximum(inherited, terms[others], out=inherited)
+        updated[np.abs(updated) <= _CANCELLED_ENTRY * inherited] = 0
+        # An exact zero hands no error on.
+        inherited[updated == 0] = 0
+        reduced[others], terms[others] = updated, inherited
+    return reduced[independent]

@@ -1,0 +1,1 @@
+"""Noise laws that keep linear invariants. Their public names are in `aidp`."""

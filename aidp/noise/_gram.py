@@ -1,0 +1,172 @@
+"""Solves with the k×k matrix M = B·diag(w)·Bᵀ of the invariants.
+
+Rows with disjoint cells give M a diagonal corner, which is eliminated first. So a table costs
+the cube of its short side only.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from aidp._errors import ConvergenceError, InputError
+from aidp._validation import Floats, Matrix, dense
+
+MAX_OVERLAPPING_ROWS = 3_000
+MAX_ENTRIES = 100_000_000
+# Rounding errors in the variances grow by this factor at most.
+_MAX_AMPLIFICATION = 1e5
+
+
+class Arrow(NamedTuple):
+    """The parts [[diag(corner), cross], [crossᵀ, rest]] of a symmetric k×k matrix."""
+
+    corner: Floats
+    cross: Floats
+    rest: Floats
+
+
+class Rows:
+    """The rows of B, the disjoint ones first, with the products that M needs."""
+
+    def __init__(self, matrix: Matrix, disjoint: int) -> None:
+        self.matrix, self.disjoint = matrix, disjoint
+        self.overlapping = matrix.shape[0] - disjoint
+        if isinstance(matrix, np.ndarray):
+            work = 0
+        else:
+            depth = np.bincount(matrix.indices).astype(np.int64)
+            work = max(depth @ depth, disjoint * self.overlapping)
+        if self.overlapping > MAX_OVERLAPPING_ROWS or work > MAX_ENTRIES:
+            raise InputError(
+                f"constraints overlap too much: {self.overlapping} rows remain beside the "
+                f"{disjoint} disjoint ones (limit {MAX_OVERLAPPING_ROWS}), and {work} products "
+                f"of entries are needed (limit {MAX_ENTRIES})"
+            )
+        if not isinstance(matrix, np.ndarray):
+            first, others = matrix[:disjoint].tocsc(), matrix[disjoint:].tocsc()
+            self._products = (first * first).T, _pairs(first, others), _pairs(others, others)
+
+    def gram(self, weights: Floats) -> Arrow:
+        """Return B·diag(weights)·Bᵀ."""
+        if isinstance(self.matrix, np.ndarray):
+            rest = (self.matrix * weights) @ self.matrix.T
+            return Arrow(np.empty(0), np.empty((0, len(rest))), rest)
+        corner, cross, rest = (weights @ product for product in self._products)
+        width = self.overlapping
+        return Arrow(corner, cross.reshape(self.disjoint, width), rest.reshape(width, width))
+
+    def quadratic(self, arrow: Arrow) -> Floats:
+        """Return bᵢᵀSbᵢ for every column bᵢ, which needs no more of S than its arrow."""
+        if isinstance(self.matrix, np.ndarray):
+            return np.einsum("ki,ki->i", arrow.rest @ self.matrix, self.matrix)
+        corner, cross, rest = (p @ s.ravel() for p, s in zip(self._products, arrow, strict=True))
+        return corner + 2 * cross + rest
+
+
+@dataclass(frozen=True)
+class Gram:
+    """M factorised by its Schur complement; `inverse` is the arrow of M⁻¹."""
+
+    rows: Rows
+    weights: Floats
+    corner: Floats
+    coupling: Floats
+    inverse: Arrow
+    log_det: float
+    amplification: float
+
+    def project(self, vectors: Floats) -> Floats:
+        """Condition each row of `vectors` on Bx = 0: x − WBᵀM⁻¹Bx."""
+        first, others = np.split(self.rows.matrix @ vectors.T, [self.rows.disjoint])
+        others = self.inverse.rest @ (others - self.coupling.T @ first)
+        first = first / self.corner[:, None] - self.coupling @ others
+        return vectors - (np.vstack([first, others]).T @ self.rows.matrix) * self.weights
+
+    def project_twice(self, vectors: Floats) -> Floats:
+        """Project to rounding error, removing what the conditioning of M left behind."""
+        return self.project(self.project(vectors))
+
+    def sandwich(self, change: Arrow) -> Arrow:
+        """Return the arrow of M⁻¹·change·M⁻¹."""
+        coupling, inverse = self.coupling, self.inverse
+        shifted = change.cross - change.corner[:, None] * coupling
+        schur = change.rest - change.cross.T @ coupling - coupling.T @ shifted
+        rest = inverse.rest @ schur @ inverse.rest
+        shifted /= self.corner[:, None]
+        carried = coupling @ rest
+        corner = change.corner / self.corner**2 + 2 * np.vecdot(inverse.cross, shifted)
+        return Arrow(corner + np.vecdot(carried, coupling), shifted @ inverse.rest - carried, rest)
+
+    def require_accuracy(self) -> None:
+        if not self.amplification <= _MAX_AMPLIFICATION:
+            raise ConvergenceError("the invariants are too close to dependent")
+
+
+def factorise(rows: Rows, weights: Floats) -> Gram:
+    """Factorise M for positive weights; raise LinAlgError if it is singular."""
+    gram = rows.gram(weights)
+    coupling, schur = _eliminate(gram)
+    root = np.linalg.cholesky(schur)
+    half = np.linalg.inv(root)
+    rest = half.T @ half
+    cross = -coupling @ rest
+    inverse = Arrow(1 / gram.corner - np.vecdot(cross, coupling), cross, rest)
+    log_det = np.log(gram.corner).sum() + 2 * np.log(root.diagonal()).sum()
+    amplification = (rest.diagonal() * gram.rest.diagonal()).max(initial=1)
+    return Gram(rows, weights, gram.corner, coupling, inverse, log_det, amplification)
+
+
+def independent_rows(matrix: Matrix) -> Rows:
+    """Order the rows and drop the redundant ones; raise if that is not clear-cut."""
+    count, size = matrix.shape
+    if count * size <= 4 * (matrix != 0).sum():
+        rows = Rows(dense(matrix), 0)
+    else:
+        rows = _disjoint_first(sparse.csr_array(matrix))
+    gram = rows.gram(np.ones(size))
+    norms = np.sqrt(gram.rest.diagonal())
+    schur = _eliminate(gram)[1] / norms / norms[:, None]
+    # Pivoting drops the rows that the others imply most accurately.
+    _, pivots, rank, _ = lapack.dpstrf(schur, tol=1 / _MAX_AMPLIFICATION)
+    rank = rank if schur.max(initial=0) > 1 / _MAX_AMPLIFICATION else 0
+    if rank == rows.overlapping:
+        return rows
+    kept = np.append(np.arange(rows.disjoint), rows.disjoint + np.sort(pivots[:rank] - 1))
+    rows = Rows(rows.matrix[kept], rows.disjoint)
+    probes = np.random.default_rng(0).standard_normal((2, size))
+    probes = factorise(rows, np.ones(size)).project_twice(probes).T
+    if (np.abs(matrix @ probes) > 1e-13 * (abs(matrix) @ np.ones((size, 1)))).any():
+        raise ConvergenceError("the invariants are too close to dependent")
+    return rows
+
+
+def _eliminate(gram: Arrow) -> tuple[Floats, Floats]:
+    coupling = gram.cross / gram.corner[:, None]
+    return coupling, gram.rest - gram.cross.T @ coupling
+
+
+def _disjoint_first(matrix: sparse.csr_array) -> Rows:
+    """Pick disjoint rows greedily, the shortest first, so that many are picked."""
+    taken = np.zeros(matrix.shape[1], dtype=bool)
+    picked = np.zeros(matrix.shape[0], dtype=bool)
+    for row in np.argsort(np.diff(matrix.indptr), kind="stable"):
+        cells = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+        if not taken[cells].any():
+            taken[cells] = picked[row] = True
+    return Rows(matrix[np.argsort(~picked, kind="stable")], int(picked.sum()))
+
+
+def _pairs(left: sparse.csc_array, right: sparse.csc_array) -> sparse.csr_array:
+    """Return the matrix whose row i is the Kronecker product of the two i-th columns."""
+    widths = np.diff(right.indptr)
+    repeats = np.repeat(widths, np.diff(left.indptr))
+    starts = np.repeat(right.indptr[:-1], np.diff(left.indptr))
+    partners = np.arange(repeats.sum()) + np.repeat(starts - np.cumsum(repeats) + repeats, repeats)
+    data = np.repeat(left.data, repeats) * right.data[partners]
+    places = np.repeat(left.indices.astype(np.intp), repeats) * right.shape[0]
+    pointers = np.append(0, np.cumsum(widths * np.diff(left.indptr)))
+    shape = left.shape[1], left.shape[0] * right.shape[0]
+    return sparse.csr_array((data, places + right.indices[partners], pointers), shape=shape)

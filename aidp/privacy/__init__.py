@@ -1,0 +1,7 @@
+"""Privacy accounting for Gaussian noise, and an empirical audit of any mechanism."""
+
+from aidp.privacy._audit import Audit, audit
+from aidp.privacy._gaussian_curve import gaussian_delta, gaussian_epsilon
+from aidp.privacy._sensitivity import sensitivity
+
+__all__ = ["Audit", "audit", "gaussian_delta", "gaussian_epsilon", "sensitivity"]

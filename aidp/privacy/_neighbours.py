@@ -1,0 +1,71 @@
+"""Which databases count as neighbours, as differences between their tables."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from aidp._errors import InputError
+from aidp._validation import Indices, Matrix, MatrixLike, table_shape
+
+# A vector is in a subspace when it misses it by no more than this, relative to its size.
+SUPPORT_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """Neighbours for a two-way table with both margins fixed.
+
+    Two records in different rows trade columns, which adds ±[[1, −1], [−1, 1]] to a 2×2
+    subtable. Cells are numbered row by row.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The table's numbers of rows and columns, both at least 2.
+    """
+
+    shape: tuple[int, int]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", table_shape(self.shape, minimum=2))
+
+
+Neighbours: TypeAlias = str | Exchange | MatrixLike
+
+
+def move_groups(constraints: Matrix) -> Indices:
+    """Label the cells so that a record can move between two cells with the same label.
+
+    A move keeps the invariants just when the two columns of A are equal. A hash collision
+    could only add moves that change an invariant, and those are refused.
+    """
+    rows = _unit_rows(constraints)
+    hashes = rows.T @ np.random.default_rng(0).uniform(1, 2, (rows.shape[0], 2))
+    _, groups, sizes = np.unique(hashes @ [1, 1j], return_inverse=True, return_counts=True)
+    stranded = (sizes[groups] == 1) & hashes.any(axis=1)
+    if stranded.any() or sizes.max() == 1:
+        raise InputError(
+            f"no record can move into or out of cell {np.argmax(stranded)} without changing an "
+            "invariant, so neighbours 'move' and 'swap' would not protect it; pass "
+            "aidp.Exchange(shape) for a two-way table, or a matrix of differences"
+        )
+    return groups
+
+
+def changes_invariants(constraints: Matrix, differences: Matrix) -> NDArray[np.bool_]:
+    """Say for each row v of `differences` whether A·v is more than rounding error."""
+    rows, steps = _unit_rows(constraints), _unit_rows(differences)
+    excess = (abs(steps @ rows.T) - SUPPORT_TOLERANCE * (abs(steps) @ abs(rows).T)).tocoo()
+    changed = np.zeros(steps.shape[0], dtype=bool)
+    # The floor forgives entries that are zero but for the rounding of the largest.
+    changed[excess.row[excess.data > 1e-14]] = True
+    return changed
+
+
+def _unit_rows(matrix: Matrix) -> sparse.csr_array:
+    rows = sparse.csr_array(matrix, copy=True)
+    rows.data /= np.repeat(abs(rows).max(axis=1).toarray(), np.diff(rows.indptr))
+    return rows

@@ -1,0 +1,206 @@
+"""Algorithm 2: projected gradient on equation (6), f(R) = tr(BᵀRB) − τ log det(KᵀRK).
+
+The paper leaves the step sizes open. These are spectral (Barzilai and Borwein), and each move is
+halved until f falls enough below its largest recent value, so f need not fall at every step. The
+run ends on a bound for f(R) − min f, never on a short step.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aidp._errors import ConvergenceError, InputError
+from aidp._validation import Floats, MatrixLike, probability, real_between, whole_number
+from aidp.elliptope._dense import EPS, null_basis, weighted_rows
+from aidp.elliptope._nearest_correlation import dykstra
+
+_RECENT_LOSSES = 10
+_SUFFICIENT_DECREASE = 1e-4
+_HALVINGS = 0.5 ** np.arange(50)
+# A step may outgrow the longest so far by this factor, which keeps each projection near the last.
+_MAX_GROWTH = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Algorithm2History:
+    """One entry per iterate of `algorithm2`, the identity first.
+
+    Attributes
+    ----------
+    loss, penalty, trace : ndarray
+        The panels of Figure 2: f(R), −log det(KᵀRK) and tr(BᵀRB). The penalty is infinite
+        where KᵀRK is singular, which only τ = 0 allows.
+    gap : ndarray
+        An upper bound on f(R) − min f.
+    """
+
+    loss: Floats
+    penalty: Floats
+    trace: Floats
+    gap: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Algorithm2Result:
+    """The result of `algorithm2`.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        The last iterate, always a correlation matrix.
+    converged : bool
+        Whether it minimises equation (6) to the tolerance. This does not say that RB = 0.
+    history : Algorithm2History
+    """
+
+    matrix: Floats
+    converged: bool
+    history: Algorithm2History
+
+
+def algorithm2(
+    constraints: MatrixLike,
+    sigma: ArrayLike = 1.0,
+    *,
+    tau: float,
+    tolerance: float = 1e-8,
+    max_iterations: int = 2000,
+    callback: Callable[[Floats], object] | None = None,
+) -> Algorithm2Result:
+    """Minimise equation (6) over the correlation matrices, for B = diag(σ)Aᵀ.
+
+    The paper's noise is then N(0, diag(σ)·R·diag(σ)). With unequal weights and τ > 0 the
+    minimiser misses the invariants by an amount of order τ and is singular in another
+    direction, so that noise is not private; `aidp.max_entropy` gives its limit as τ → 0.
+
+    Parameters
+    ----------
+    constraints : (n,) or (k, n) array_like or sparse array
+        A, one row per invariant, with n at most 5,000.
+    sigma : float or (n,) array_like
+        The standard deviations.
+    tau : float
+        The weight of the entropy penalty; 0 leaves it out.
+    tolerance : float
+        Stop when f is within ``tolerance * n * tau`` of its minimum (``tolerance * ‖B‖²`` if
+        τ = 0), or within the rounding error of f if that is larger.
+    max_iterations : int
+    callback : callable, optional
+        Called with each iterate, the identity first.
+
+    Examples
+    --------
+    >>> result = algorithm2([1, 1, 1], tau=0.1)
+    >>> result.converged
+    True
+    >>> result.matrix.round(6)
+    array([[ 1. , -0.5, -0.5],
+           [-0.5,  1. , -0.5],
+           [-0.5, -0.5,  1. ]])
+    """
+    rows = weighted_rows(constraints, sigma)
+    tau = real_between("tau", tau, -math.ulp(0), math.inf, "a non-negative finite number")
+    tolerance = probability("tolerance", tolerance)
+    max_iterations = whole_number("max_iterations", max_iterations)
+    problem = _Equation6(rows, tau)
+    cells = rows.shape[1]
+    target = max(tolerance * (cells * tau or problem.scale), problem.rounding)
+
+    point = problem.at(np.eye(cells), np.zeros(cells))
+    step = longest = 1 / problem.scale
+    records = []
+    while True:
+        gap = point.gap()
+        records.append((point.loss, point.penalty, point.trace, gap))
+        if callback is not None:
+            callback(point.matrix.copy())
+        if gap <= target or len(records) > max_iterations:
+            break
+        ceiling = max(record[0] for record in records[-_RECENT_LOSSES:])
+        if (found := _line_search(problem, point, step, ceiling)) is None:
+            break
+        previous, (point, step) = point, found
+        longest = max(longest, step)
+        step = _spectral_step(previous, point, _MAX_GROWTH * longest)
+
+    return Algorithm2Result(point.matrix, gap <= target, Algorithm2History(*np.array(records).T))
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    matrix: Floats
+    multipliers: Floats  # an estimate of those of diag R = 1
+    loss: float
+    penalty: float
+    trace: float
+    gradient: Floats
+
+    @property
+    def slack(self) -> Floats:
+        return self.gradient - np.diag(self.multipliers)
+
+    def gap(self) -> float:
+        """Bound f(R) − f(S) ≤ ⟨∇f, R − S⟩ over all correlation matrices S, using tr S = n."""
+        lowest = np.linalg.eigvalsh(self.slack)[0]
+        return max(0.0, float(np.vdot(self.slack, self.matrix) - len(self.matrix) * lowest))
+
+
+class _Equation6:
+    def __init__(self, rows: Floats, tau: float) -> None:
+        if max(np.abs(rows).max(initial=0), math.sqrt(tau)) > 1e50:
+            raise InputError("tau and the square of constraints times sigma must be below 1e100")
+        self.tau = tau
+        self.outer = rows.T @ rows
+        self.basis = null_basis(rows)
+        self.scale = float(np.trace(self.outer)) + tau or 1.0
+        self.rounding = 8 * EPS * rows.shape[1] * self.scale
+
+    def at(self, matrix: Floats, multipliers: Floats) -> _Point:
+        trace = max(0.0, float(np.vdot(self.outer, matrix)))
+        values, vectors = np.linalg.eigh(self.basis.T @ matrix @ self.basis)
+        if (values <= 8 * EPS * len(matrix)).any():
+            loss = math.inf if self.tau else trace
+            return _Point(matrix, multipliers, loss, math.inf, trace, self.outer)
+        penalty = -float(np.log(values).sum())
+        root = self.basis @ vectors / np.sqrt(values)
+        gradient = self.outer - self.tau * (root @ root.T)
+        return _Point(matrix, multipliers, trace + self.tau * penalty, penalty, trace, gradient)
+
+
+def _projected_step(point: _Point, step: float) -> tuple[Floats, Floats, float]:
+    """Return P(R − α∇f), its multipliers and α, which is halved until the projection converges."""
+    for alpha in step * _HALVINGS:
+        # The slack is ∇f but for its diagonal, which starts the projection from the last one.
+        stepped = point.matrix - alpha * point.slack
+        attainable = 8 * EPS * max(float(np.linalg.norm(stepped)) / math.sqrt(len(stepped)), 4)
+        with suppress(ConvergenceError):
+            nearest, shift = dykstra(stepped, memory=10, tolerance=attainable, max_iterations=200)
+            return nearest.matrix, point.multipliers + shift / alpha, alpha
+    raise ConvergenceError("Algorithm 2 could not project even its shortest step")
+
+
+def _line_search(
+    problem: _Equation6, point: _Point, step: float, ceiling: float
+) -> tuple[_Point, float] | None:
+    """Go from R towards P(R − α∇f), as far as lowers f enough; return that point and α."""
+    projection, multipliers, step = _projected_step(point, step)
+    move = projection - point.matrix
+    # Shortening the move and not α keeps a weak penalty from jamming R against its boundary.
+    for fraction in _HALVINGS:
+        trial = problem.at(projection - (1 - fraction) * move, multipliers)
+        decrease = _SUFFICIENT_DECREASE * fraction * np.vdot(move, move) / step
+        if trial.loss <= ceiling - decrease + problem.rounding:
+            return trial, step
+    return None
+
+
+def _spectral_step(previous: _Point, point: _Point, limit: float) -> float:
+    """Return the reciprocal of f's curvature along the last move, at most `limit`."""
+    move = point.matrix - previous.matrix
+    length = float(np.vdot(move, move))
+    curvature = float(np.vdot(move, point.gradient - previous.gradient))
+    return length / curvature if length < limit * curvature else limit

@@ -1,0 +1,1 @@
+"""Checks of the claims of Lafferty and Roy's paper, and the ledger of their outcomes."""

@@ -1,0 +1,43 @@
+"""The paper's Table 1 as vectors and matrices, with the neighbours of section 5.1."""
+
+from itertools import combinations
+
+import numpy as np
+
+from aidp._validation import Floats, Indices
+from experiments.tables_1_2.printed import TABLE_1
+
+SIGMA = 46.041
+COUNTY_SIZES = [len(county) for state in TABLE_1 for county in state]
+STATE_SIZES = [sum(map(len, state)) for state in TABLE_1]
+
+
+def blocks(table: list[list[list[int]]]) -> Floats:
+    return np.array([block for state in table for county in state for block in county], float)
+
+
+def labels(sizes: list[int]) -> Indices:
+    return np.repeat(np.arange(len(sizes)), sizes)
+
+
+def totals(sizes: list[int]) -> Floats:
+    """Return the matrix that sums consecutive groups of these sizes."""
+    return np.eye(len(sizes))[:, labels(sizes)]
+
+
+def moves(sizes: list[int]) -> Floats:
+    """Return, up to sign, every move of one record between two cells of one group."""
+    group, cell = labels(sizes), np.eye(sum(sizes))
+    pairs = combinations(range(sum(sizes)), 2)
+    return np.array([cell[i] - cell[j] for i, j in pairs if group[i] == group[j]])
+
+
+def swaps(sizes: list[int]) -> Floats:
+    """Return one move in each of two groups, in every way up to the sign of each."""
+    pairs = combinations(moves(sizes), 2)
+    group = totals(sizes)
+    return np.array([u + v for u, v in pairs if (group @ abs(u)) @ (group @ abs(v)) == 0])
+
+
+COUNTS = blocks(TABLE_1)
+STATES, COUNTIES = totals(STATE_SIZES), totals(COUNTY_SIZES)

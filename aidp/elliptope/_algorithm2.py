@@ -92,6 +92,11 @@ def algorithm2(
     callback : callable, optional
         Called with each iterate, the identity first.
 
+    Notes
+    -----
+    When no R has RB = 0 and τ is far below ‖B‖², the minimiser is nearly singular and the run
+    may reach `max_iterations`. The last entry of ``history.gap`` then says how far it got.
+
     Examples
     --------
     >>> result = algorithm2([1, 1, 1], tau=0.1)
@@ -151,8 +156,12 @@ class _Point:
 
 class _Equation6:
     def __init__(self, rows: Floats, tau: float) -> None:
-        if max(np.abs(rows).max(initial=0), math.sqrt(tau)) > 1e50:
-            raise InputError("tau and the square of constraints times sigma must be below 1e100")
+        size = max(np.abs(rows).max(initial=0), math.sqrt(tau))
+        if size and not 1e-50 < size < 1e50:
+            raise InputError(
+                "the larger of √tau and constraints times sigma must lie between 1e-50 and 1e50, "
+                f"got {size:.3g}; rescale them"
+            )
         self.tau = tau
         self.outer = rows.T @ rows
         self.basis = null_basis(rows)

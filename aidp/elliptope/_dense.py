@@ -39,6 +39,8 @@ def weighted_rows(constraints: MatrixLike, sigma: ArrayLike, limit: int = MAX_CE
     """Return Bᵀ = A·diag(σ) as a dense array."""
     rows = row_matrix("constraints", constraints)
     check_size(rows.shape[1], limit)
+    if rows.shape[0] > MAX_CELLS:
+        raise InputError(f"constraints can have at most {MAX_CELLS} rows, got {rows.shape[0]}")
     with np.errstate(over="ignore"):
         weighted = dense(rows) * positive_per_cell("sigma", sigma, rows.shape[1])
     if not np.isfinite(weighted).all():

@@ -12,10 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aidp._errors import ConvergenceError
+from aidp._errors import ConvergenceError, InputError
 from aidp._validation import Floats, probability, whole_number
 from aidp.elliptope._dense import EPS, correlation_from_factor
 from aidp.elliptope._proposition1 import positive_factor, project_unit_diagonal
+
+# Beside larger entries, the unit diagonal is lost to rounding.
+_MAX_ENTRY = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +64,11 @@ def nearest_correlation(
            [0.7607, 1.    , 0.7607],
            [0.1573, 0.7607, 1.    ]])
     """
+    start = project_unit_diagonal(matrix)
+    if (largest := np.abs(start).max()) > _MAX_ENTRY:
+        raise InputError(f"matrix must have correlations of at most 1e15 in size, got {largest}")
     nearest, _ = dykstra(
-        project_unit_diagonal(matrix),
+        start,
         memory=whole_number("memory", memory, minimum=0),
         tolerance=probability("tolerance", tolerance),
         max_iterations=whole_number("max_iterations", max_iterations),

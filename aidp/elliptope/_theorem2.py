@@ -99,7 +99,7 @@ class Reduction:
         """Return a mixture C of cut matrices ssᵀ, s = ±1, with L_F(C) = 1, or None.
 
         This is the paper's sufficient condition, so None proves nothing unless k = 1. It tries
-        every cut, and takes n − k up to 16.
+        every cut, takes n − k up to 16, and accepts an error of 1e-10 in L_F(C).
         """
         order = len(self.others)
         if order > _MAX_CUT_CELLS:

@@ -106,8 +106,9 @@ def test_the_cap_is_reported():
     [
         ({"tau": -1e-300}, "tau must be a non-negative"),
         ({"tau": np.nan}, "tau must be a non-negative"),
-        ({"tau": 1e101}, "below 1e100"),
-        ({"tau": 1, "sigma": 1e51}, "below 1e100"),
+        ({"tau": 1e101}, "between 1e-50 and 1e50"),
+        ({"tau": 1, "sigma": 2e50}, r"got 2e\+50"),
+        ({"tau": 0, "sigma": 5e-51}, "got 5e-51"),
         ({"tau": 1, "tolerance": 0}, "tolerance must be"),
         ({"tau": 1, "max_iterations": 0}, "max_iterations must be"),
     ],

@@ -107,3 +107,8 @@ def test_the_cap_is_an_error_and_counts_exactly():
 def test_bad_options_are_refused(name, value):
     with pytest.raises(InputError, match=f"^{name} must be"):
         nearest_correlation(np.eye(2), **{name: value})
+
+
+def test_entries_that_swamp_the_diagonal_are_refused():
+    with pytest.raises(InputError, match="at most 1e15"):
+        nearest_correlation([[1, -2e15], [-2e15, 1]])

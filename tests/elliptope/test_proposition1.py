@@ -71,3 +71,5 @@ def test_constraints_must_fit_the_matrix_and_the_limit():
         project_null_space(np.eye(3), ROWS)
     with pytest.raises(InputError, match="at most 5000 cells, got 1000000"):
         project_null_space(np.eye(3), sparse.eye_array(10**6))
+    with pytest.raises(InputError, match="at most 5000 rows, got 5001"):
+        project_null_space(np.eye(3), np.ones((5001, 3)))

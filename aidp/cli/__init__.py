@@ -1,0 +1,40 @@
+"""The `aidp` command."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from aidp.cli._release import plan, release
+from aidp.cli._reproduce import reproduce
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    # A traceback must never print protected values.
+    pretty_exceptions_show_locals=False,
+)
+app.command(no_args_is_help=True)(release)
+app.command(no_args_is_help=True)(plan)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(reproduce)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"aidp {version('aidp')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Differential privacy that keeps chosen totals exact."""
+
+
+def main() -> None:
+    app(prog_name="aidp")

@@ -1,0 +1,5 @@
+"""Release a table of counts whose chosen totals stay exact."""
+
+from aidp.tables._release import Release, release
+
+__all__ = ["Release", "release"]

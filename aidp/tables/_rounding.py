@@ -1,0 +1,48 @@
+"""Unbiased controlled rounding, and the variance that it adds."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aidp._validation import Floats, Indices
+
+
+def round_cells(
+    cells: Floats, group_sizes: Indices, totals: Floats, uniforms: Floats
+) -> NDArray[np.int64]:
+    """Differences of floor(running sum + U), with one uniform U for each group of cells.
+
+    Every run of consecutive cells, and so every node of the tree, is rounded up or down without
+    bias, and each group keeps its whole total. Only the fractions are accumulated, which keeps
+    large counts from costing precision.
+    """
+    ends = np.cumsum(group_sizes) - 1
+    starts = ends - group_sizes + 1
+    whole = np.floor(cells)
+    running = np.cumsum(cells - whole)
+    before = np.append(0, running[ends[:-1]])
+    running -= np.repeat(before, group_sizes)
+    running += np.repeat(uniforms, group_sizes)
+    rounded = whole.astype(np.int64)
+    owed = totals.astype(np.int64) - np.add.reduceat(rounded, starts)
+    # Floating-point error must neither overpay a group nor leave it short.
+    paid = np.minimum(running.astype(np.int64), np.repeat(owed, group_sizes))
+    paid[ends] = owed
+    rounded += paid
+    rounded[1:] -= paid[:-1]
+    rounded[starts[1:]] += owed[:-1]
+    return rounded
+
+
+def rounded_variance(variance: Floats) -> Floats:
+    """The variance of a whole number plus Gaussian noise, after unbiased rounding.
+
+    Rounding a value with fraction f adds f(1 − f) = 1/6 − Σ cos(2πkf)/(πk)², whose mean under
+    the noise is 1/6 − Σ exp(−2π²k²σ²)/(πk)². Below σ = 0.1 that series is slow, but the noise
+    X stays within ±1, where X² + f(1 − f) = |X|.
+    """
+    result = variance + 1 / 6
+    small = np.flatnonzero(variance < 2)  # above this the series is below rounding error
+    narrow = variance[small]
+    series = sum(np.exp(-2 * (np.pi * k) ** 2 * narrow) / (np.pi * k) ** 2 for k in range(1, 14))
+    result[small] = np.where(narrow < 0.01, np.sqrt(2 / np.pi * narrow), result[small] - series)
+    return result

@@ -1,0 +1,80 @@
+"""What every source of rows shares: the limits, the row numbers and the way faults are worded."""
+
+from collections.abc import Iterable, Sequence
+from typing import NoReturn
+
+import polars as pl
+
+from aidp._errors import InputError
+
+MAX_ROWS = 20_000_000
+MAX_LEVELS = 12
+# Below this a double resolves 1/500 of a unit, which reconciling and rounding need.
+MAX_TOTAL = 10**13
+
+# The column that holds each row's number in its source; no header can have this name.
+ROW = "\0row"
+
+# Characters that cannot be seen at either end of a key, a count or a header.
+SPACES = " \t\r\n\v\f\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
+
+
+def check_row_limit(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"the table has {rows:,} rows and the limit is {MAX_ROWS:,}; split it between "
+            "invariant totals, and see docs/releasing.md for what that does to the guarantee"
+        )
+
+
+def refuse(rows: pl.DataFrame, column: str, fault: str, remedy: str = "") -> NoReturn:
+    """Name the earliest of the faulty `rows`. Its value takes the place of {} in `fault`."""
+    first = rows.row(rows[ROW].arg_min() or 0, named=True)
+    message = f"row {first[ROW]}, column {column!r}: {fault.format(quote(first.get(column)))}"
+    if rows.height > 1:
+        message += f" (and {plural(rows.height - 1, 'more row')})"
+    raise InputError(f"{message}. {remedy}" if remedy else message)
+
+
+def quote(value: object) -> str:
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(values: Iterable[object], most: int = 12) -> str:
+    shown = [quote(value) for value in values]
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def plain(name: object) -> str:
+    """A column name without its case, and with single spaces between its words."""
+    return " ".join(str(name).strip(SPACES).casefold().split())
+
+
+def find_columns(header: Sequence[object], names: Iterable[str]) -> dict[str, int]:
+    """The position of each name in the header; an exact match beats a loose one."""
+    positions: dict[str, int] = {}
+    for name in names:
+        matches = [i for i, title in enumerate(header) if title == name]
+        matches = matches or [i for i, title in enumerate(header) if plain(title) == plain(name)]
+        if not matches:
+            titles = listing((title for title in header if plain(title)), most=40)
+            raise InputError(f"there is no column {name!r}; the columns are {titles}")
+        if len(matches) > 1:
+            raise InputError(
+                f"columns {matches[0] + 1} and {matches[1] + 1} are both called {name!r}; "
+                "rename one of them"
+            )
+        for other, position in positions.items():
+            if position == matches[0]:
+                raise InputError(f"{other!r} and {name!r} name the same column")
+        positions[name] = matches[0]
+    return positions
+
+
+def is_blank(text: pl.Expr) -> pl.Expr:
+    return text.str.strip_chars(SPACES).fill_null("") == ""

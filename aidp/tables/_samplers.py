@@ -1,0 +1,116 @@
+"""The sources of randomness for a release."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from aidp._errors import InputError
+from aidp._validation import Floats, one_of, whole_number
+
+SAMPLERS = ("exact", "fast")
+
+# About a tenth of a second of OpenDP's time: often enough for a progress bar and for Ctrl-C.
+_BATCH = 4096
+
+
+class Sampler:
+    """Adds Gaussian noise in one of three ways, which `name` gives.
+
+    "exact" is OpenDP's discrete Gaussian. "fast" inverts the normal distribution function on
+    bits from the operating system's cryptographic generator. "seeded" does the same on bits
+    that anyone with the seed can repeat.
+    """
+
+    def __init__(self, sampler: str | None, seed: int | None) -> None:
+        self.name = "exact" if sampler is None else one_of("sampler", sampler, SAMPLERS)
+        self._random_bytes: Callable[[int], bytes] = os.urandom
+        if seed is not None:
+            if sampler == "exact":
+                raise InputError("the exact sampler cannot be seeded; give a seed alone")
+            self.name = "seeded"
+            self._random_bytes = np.random.default_rng(whole_number("seed", seed, 0)).bytes
+
+    def uniforms(self, size: int) -> Floats:
+        """Values in [0, 1)."""
+        return (self._words(size) >> np.uint64(11)) * 2.0**-53
+
+    def measure(
+        self, values: Floats, variances: Floats, grid: int, advance: Callable[[int], None]
+    ) -> Floats:
+        """`values` plus independent noise, telling `advance` how many more are done."""
+        if self.name == "exact":
+            return _measure_exactly(values, np.sqrt(variances), grid, advance)
+        noisy = self._normals(values.size)
+        noisy *= np.sqrt(variances)
+        noisy += values
+        advance(values.size)
+        return noisy
+
+    def _words(self, size: int) -> np.ndarray:
+        return np.frombuffer(self._random_bytes(8 * size), "<u8")
+
+    def _normals(self, size: int) -> Floats:
+        # A sign and 63 bits of tail probability make the law symmetric, and reach 9.1σ.
+        signed = (self._words(size) | np.uint64(1)).view(np.int64).astype(np.float64)
+        tail = np.abs(signed)
+        tail *= 2.0**-64
+        return np.copysign(ndtri(tail, out=tail), signed, out=tail)
+
+
+def gaussian_measurement(scale: float, size: int, grid: int) -> Any:
+    """OpenDP's Gaussian mechanism on `size` doubles.
+
+    It rounds each to a multiple of 2^grid, adds a discrete Gaussian on those multiples in exact
+    arithmetic, and rounds the sum to a double.
+    """
+    from opendp import domains, measurements, metrics
+
+    space = domains.vector_domain(domains.atom_domain(T=float, nan=False), size=size)
+    with _contributed_code():
+        return measurements.make_gaussian(space, metrics.l2_distance(T=float), scale, k=grid)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _measure_exactly(
+    values: Floats, scales: Floats, grid: int, advance: Callable[[int], None]
+) -> Floats:
+    # One measurement has one scale, so the values are batched by scale.
+    scales = np.broadcast_to(scales, values.shape)
+    order = np.argsort(scales, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(scales[order])) + 1)
+    batches = [run[i : i + _BATCH] for run in runs for i in range(0, run.size, _BATCH)]
+    build = cache(gaussian_measurement)
+    mechanisms = [build(float(scales[batch[0]]), batch.size, grid) for batch in batches]
+    noisy = np.empty_like(values)
+    pool = ThreadPoolExecutor(usable_cores())  # OpenDP releases the interpreter's lock
+    try:
+        results = pool.map(lambda mechanism, batch: mechanism(values[batch]), mechanisms, batches)
+        for batch, result in zip(batches, results, strict=True):
+            noisy[batch] = result
+            advance(batch.size)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return noisy
+
+
+@contextmanager
+def _contributed_code() -> Iterator[None]:
+    """OpenDP gates this mechanism behind a global flag; leave that as the caller had it."""
+    from opendp import mod
+
+    was_enabled = "contrib" in mod.GLOBAL_FEATURES
+    mod.enable_features("contrib")
+    try:
+        yield
+    finally:
+        if not was_enabled:
+            mod.disable_features("contrib")

@@ -1,0 +1,33 @@
+"""Regenerate the paper's tables and figures, the ledger of its claims and the notebooks."""
+
+from pathlib import Path
+
+from snakemake.utils import min_version, validate
+
+min_version("9.27")
+
+# Sources may lie anywhere, even read-only; outputs are relative to the working directory.
+SOURCES = Path(workflow.basedir)
+
+
+configfile: SOURCES / "experiments/config.yaml"
+
+
+validate(config, "experiments/config.schema.yaml")
+
+
+include: "experiments/rules/common.smk"
+include: "experiments/rules/artifacts.smk"
+include: "experiments/rules/pages.smk"
+
+
+rule all:
+    """Everything but the benchmarks. Asking for the numbers makes a fresh clone recompute."""
+    default_target: True
+    input:
+        NUMBERS,
+        PICTURES,
+        rules.ledger_numbers.output,
+        rules.ledger_table.output,
+        NOTEBOOKS,
+    localrule: True

@@ -1,0 +1,98 @@
+"""For each artifact, a rule for its numbers and a rule for its figure and tables."""
+
+# The artifact's folder, config section and figure share its name. Beside it are its tables.
+ARTIFACTS = {
+    "tables_1_2": ["tables_1_2_printed", "tables_1_2_random", "tables_1_2_errors"],
+    "figure1": [],
+    "figure2": [],
+    "algorithm1": [],
+    "algorithm2_tau": [],
+    "proposition2": ["proposition2_values"],
+    "theorem1": ["theorem1_values"],
+    "real_data": ["real_data_errors"],
+    "audit": ["audit_bounds"],
+}
+WITHOUT_RANDOMNESS = {"figure2", "algorithm1", "algorithm2_tau", "theorem1"}
+DATA = {
+    "proposition2": expand(
+        "results/proposition2/shard{shard}.json", shard=range(config["proposition2"]["shards"])
+    ),
+    "real_data": (config["real_data"]["table"] or {"file": "results/cities.csv"})["file"],
+}
+
+NUMBERS = expand("results/{artifact}.json", artifact=ARTIFACTS)
+PICTURES = expand("figures/{artifact}.png", artifact=ARTIFACTS)
+
+
+for artifact, tables in ARTIFACTS.items():
+
+    rule:
+        name:
+            f"{artifact}_numbers"
+        input:
+            **script(f"{artifact}/compute.py", DATA.get(artifact, [])),
+        output:
+            f"results/{artifact}.json",
+        params:
+            settings=settings(artifact, seeded=artifact not in WITHOUT_RANDOMNESS),
+        log:
+            f"results/logs/{artifact}_numbers.log",
+        threads: 1
+        resources:
+            mem_mb=2000,
+            runtime=20,
+        shell:
+            RUN
+
+    rule:
+        name:
+            f"{artifact}_picture"
+        input:
+            **script(f"{artifact}/draw.py", [f"results/{artifact}.json"]),
+        output:
+            figure_files(artifact),
+            [file for table in tables for file in table_files(table)],
+        params:
+            settings=settings(),
+        log:
+            f"results/logs/{artifact}_picture.log",
+        threads: 1
+        resources:
+            mem_mb=500,
+            runtime=5,
+        shell:
+            RUN
+
+
+rule proposition2_shard:
+    input:
+        **script("proposition2/sample.py"),
+    output:
+        "results/proposition2/shard{shard,[0-9]+}.json",
+    params:
+        settings=settings("proposition2", seeded=True),
+    log:
+        "results/logs/proposition2_shard{shard}.log",
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=20,
+    shell:
+        RUN
+
+
+rule geonames_cities:
+    input:
+        **script("real_data/cities.py"),
+    output:
+        "results/cities.csv",
+    params:
+        settings=settings("geonames"),
+    log:
+        "results/logs/geonames_cities.log",
+    threads: 1
+    resources:
+        mem_mb=1500,
+        runtime=5,
+    shell:
+        RUN

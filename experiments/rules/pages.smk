@@ -1,0 +1,91 @@
+"""The ledger of the paper's claims, the executed notebooks, and the one-page report."""
+
+CHECKS = sorted((SOURCES / "paper_checks").glob("*.py"))
+NOTEBOOKS = expand(
+    "results/notebooks/{name}.html",
+    name=sorted(path.stem for path in (SOURCES / "notebooks").glob("*.ipynb")),
+)
+
+
+rule ledger_numbers:
+    """Run every check. One that fails or is missing fails the rule."""
+    input:
+        checks=CHECKS,
+        claims=SOURCES / "paper_checks/claims.toml",
+        code=lambda wildcards: imported_files(*CHECKS),
+    output:
+        "results/ledger.json",
+    log:
+        "results/logs/ledger_numbers.log",
+    # The longest job: starting it first keeps the other cores busy to the end.
+    priority: 1
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=30,
+    shell:
+        "{PYTHON} -m paper_checks.ledger {output:q}" + LOGGED
+
+
+rule ledger_table:
+    input:
+        **script("ledger/draw.py", ["results/ledger.json"]),
+    output:
+        table_files("ledger"),
+    params:
+        settings=settings(),
+    log:
+        "results/logs/ledger_table.log",
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    shell:
+        RUN
+
+
+def notebook_source(wildcards):
+    return SOURCES / "notebooks" / f"{wildcards.name}.ipynb"
+
+
+rule notebook_page:
+    input:
+        **script("pages/notebook.py", notebook_source),
+        imported=lambda wildcards: imported_files(notebook_source(wildcards)),
+    output:
+        "results/notebooks/{name}.html",
+    params:
+        settings=settings(),
+    log:
+        "results/logs/notebook_{name}.log",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=20,
+    shell:
+        RUN
+
+
+SECTIONS = ["ledger"] + [name for figure, tables in ARTIFACTS.items() for name in (figure, *tables)]
+
+
+rule report:
+    """One page with the ledger and every figure, caption and table, readable offline."""
+    input:
+        **script("pages/report.py", expand("figures/{name}.md", name=SECTIONS)),
+        template=SOURCES / "experiments/pages/report.html.j2",
+        pictures=PICTURES,
+        checks=CHECKS,
+        numbers=[*NUMBERS, "results/ledger.json"],
+    output:
+        "results/report.html",
+    params:
+        settings=settings(seeded=True),
+    log:
+        "results/logs/report.log",
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    shell:
+        RUN

@@ -1,0 +1,57 @@
+"""Find the files that a script or notebook imports, so that it reruns when they change."""
+
+import ast
+import importlib.util
+import json
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+_PACKAGES = ("aidp", "experiments", "paper_checks")
+
+
+def imported_files(*paths: Path) -> list[Path]:
+    """Follow import statements from `paths` through aidp, experiments and paper_checks."""
+    found: set[Path] = set()
+    pending = list(paths)
+    while pending:
+        new = _direct_imports(pending.pop()) - found
+        found |= new
+        pending += new
+    return sorted(found)
+
+
+@cache
+def _direct_imports(path: Path) -> frozenset[Path]:
+    files = map(_module_file, _imported_names(path))
+    return frozenset(file for file in files if file)
+
+
+def _code(path: Path) -> str:
+    text = path.read_text(encoding="utf-8")
+    if path.suffix != ".ipynb":
+        return text
+    cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    lines = [line for cell in cells for line in "".join(cell["source"]).splitlines()]
+    return "\n".join(line for line in lines if not line.startswith(("%", "!")))
+
+
+def _imported_names(path: Path) -> Iterator[str]:
+    for node in ast.walk(ast.parse(_code(path), filename=path)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            if node.level or not node.module:
+                raise ValueError(f"{path}, line {node.lineno}: use an absolute import")
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def _module_file(name: str) -> Path | None:
+    package, *parts = name.split(".")
+    # Finding a top-level package does not import it.
+    spec = importlib.util.find_spec(package) if package in _PACKAGES else None
+    if not spec or not spec.submodule_search_locations:
+        return None
+    stem = Path(next(iter(spec.submodule_search_locations)), *parts)
+    return next((f for f in (stem / "__init__.py", stem.with_suffix(".py")) if f.is_file()), None)

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import null_space
 
-from aidp import InputError
-from aidp.elliptope import algorithm2, intraclass
+from aidp import ConvergenceError, InputError
+from aidp.elliptope import _algorithm2, algorithm2, intraclass
 
 RISING = np.arange(1.0, 6)
 
@@ -78,6 +78,43 @@ def test_without_the_penalty_it_minimises_the_trace_and_loses_rank(vector, least
 @pytest.mark.parametrize("tau", [1e-6, 1e-3, 1])
 def test_converges_in_few_steps_however_weak_the_penalty(rows, tau):
     assert algorithm2(rows, tau=tau, max_iterations=100).converged
+
+
+def test_the_loss_may_rise_but_never_above_its_last_ten_values():
+    loss = algorithm2([1, 1, 2, 3, 9], tau=0.1, max_iterations=60).history.loss
+    assert np.diff(loss).max() > 1e-6
+    for step in range(1, len(loss)):
+        assert loss[step] <= loss[max(step - 10, 0) : step].max() + 1e-11
+
+
+def test_the_line_search_cuts_back_a_step_that_overshoots():
+    problem = _algorithm2._Equation6(RISING[None], 1.0)
+    near = problem.at(algorithm2(RISING, tau=1, tolerance=1e-3).matrix, np.zeros(5))
+    found, _ = _algorithm2._line_search(problem, near, 20.0, near.loss)
+    assert found.loss < near.loss
+    assert _algorithm2._line_search(problem, near, 20.0, near.loss - 1) is None
+
+
+def test_spectral_steps_need_few_iterations():
+    assert algorithm2(RISING, tau=1, max_iterations=15).converged
+
+
+def test_a_projection_that_fails_is_retried_with_a_shorter_step(monkeypatch):
+    expected, dykstra = algorithm2(RISING, tau=1).matrix, _algorithm2.dykstra
+
+    def failing_beyond(norm):
+        def project(matrix, **options):
+            if np.linalg.norm(matrix) > norm:
+                raise ConvergenceError("too far")
+            return dykstra(matrix, **options)
+
+        return project
+
+    monkeypatch.setattr(_algorithm2, "dykstra", failing_beyond(10))
+    assert_allclose(algorithm2(RISING, tau=1).matrix, expected, atol=1e-6)
+    monkeypatch.setattr(_algorithm2, "dykstra", failing_beyond(0))
+    with pytest.raises(ConvergenceError, match="even its shortest step"):
+        algorithm2(RISING, tau=1)
 
 
 @pytest.mark.parametrize("unit", [2.0**-100, 2.0**100])

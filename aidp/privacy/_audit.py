@@ -139,8 +139,8 @@ def audit(
     noiseless directions), ``"quadratic"`` (a change of covariance), ``"absolute"`` (the
     likelihood ratio of independent Laplace noise), ``"radial"`` (the ratio of the distances
     to the neighbours) and ``"signs about first"`` and ``"signs about second"`` (patterns in
-    the signs of the noise). A leak that none of them shows goes unseen, and so does one in
-    the low bits of floating-point numbers.
+    the signs of the noise). A leak that none of them shows goes unseen; none of them
+    looks at the low bits of floating-point numbers.
 
     Examples
     --------

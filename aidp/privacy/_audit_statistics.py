@@ -25,9 +25,12 @@ def learn_statistics(
     """Return the built-in statistics, fitted to sample releases of each neighbour."""
 
     def absolute(releases: Floats) -> Floats:
+        # Σ|y − first| − |y − second|, up to scale and a constant. Subtracting the two would
+        # split its ties by rounding error, and the audit would then measure that instead.
         changed = first != second
-        cells = releases[:, changed]
-        return (np.abs(cells - first[changed]) - np.abs(cells - second[changed])).sum(axis=1)
+        ends = np.sort([first[changed], second[changed]], axis=0)
+        cells = np.clip(releases[:, changed], *ends)
+        return (cells * np.sign(second - first)[changed]).sum(axis=1)
 
     def radial(releases: Floats) -> Floats:
         return np.arctan2(_squared_norm(releases - first), _squared_norm(releases - second))

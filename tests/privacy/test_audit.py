@@ -124,6 +124,14 @@ def test_laplace_noise_is_measured_closely_at_delta_zero():
     assert result.statistic == "absolute"
 
 
+def test_rounding_error_in_a_statistic_does_not_pass_for_a_leak():
+    # Noise added to 0 keeps low bits that noise added to ±1 loses.
+    def laplace(data, size, rng):
+        return data + 3.3 * rng.laplace(size=(size, 2))
+
+    assert not run(laplace, [0, 0], [-1, 1], epsilon=2 / 3.3, delta=0).violation_found
+
+
 def test_noise_that_is_sometimes_tiny_is_found():
     def shared(data, size, rng):
         return data + 30 * rng.random((size, 1)) * rng.standard_normal((size, 30))
@@ -136,8 +144,8 @@ def test_cells_whose_noise_shares_one_sign_are_found():
     def one_sign(data, size, rng):
         return data + rng.choice([-1, 1], (size, 1)) * rng.exponential(10, (size, 3))
 
-    result = run(one_sign)
-    assert result.epsilon_bound > 5
+    result = run(one_sign, second=[8, 3, 5])
+    assert result.epsilon_bound > 4.5  # mixed signs come with probability 0.048, against 0
     assert result.statistic.startswith("signs about")
 
 

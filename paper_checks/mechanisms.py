@@ -108,7 +108,7 @@ def move_calibration_under_swap() -> Case:
 
 def tilted_optimum() -> Case:
     """Algorithm 2's optimum, with the σ that would be right if it kept the invariant."""
-    weights, difference = np.arange(1.0, 6), np.array([2.0, -1, 0, 0, 0])
+    weights, difference = np.arange(1.0, 6), np.array([0.0, 1, 1, 0, -1])
     exact = aidp.gaussian_mechanism(weights, epsilon=EPSILON, delta=DELTA, neighbours=[difference])
     factor = math.sqrt(exact.variances[0]) * positive_factor(algorithm2(weights, tau=0.1).matrix)
 

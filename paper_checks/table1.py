@@ -1,7 +1,5 @@
 """The paper's Table 1 as vectors and matrices, with the neighbours of section 5.1."""
 
-from itertools import combinations
-
 import numpy as np
 
 from aidp._validation import Floats, Indices
@@ -28,15 +26,16 @@ def totals(sizes: list[int]) -> Floats:
 def moves(sizes: list[int]) -> Floats:
     """Return, up to sign, every move of one record between two cells of one group."""
     group, cell = labels(sizes), np.eye(sum(sizes))
-    pairs = combinations(range(sum(sizes)), 2)
-    return np.array([cell[i] - cell[j] for i, j in pairs if group[i] == group[j]])
+    source, target = np.nonzero(np.triu(group[:, None] == group, 1))
+    return cell[source] - cell[target]
 
 
 def swaps(sizes: list[int]) -> Floats:
     """Return one move in each of two groups, in every way up to the sign of each."""
-    pairs = combinations(moves(sizes), 2)
-    group = totals(sizes)
-    return np.array([u + v for u, v in pairs if (group @ abs(u)) @ (group @ abs(v)) == 0])
+    single = moves(sizes)
+    group = labels(sizes)[single.argmax(axis=1)]
+    one, other = np.nonzero(group[:, None] < group)
+    return single[one] + single[other]
 
 
 COUNTS = blocks(TABLE_1)

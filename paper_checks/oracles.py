@@ -1,0 +1,55 @@
+"""Independent answers: CVXPY's semidefinite solver, and tests of a covariance from first rules."""
+
+import cvxpy as cp
+import numpy as np
+from scipy import linalg
+
+from aidp._validation import Floats
+from paper_checks import exact
+
+
+def solve(objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint]) -> float:
+    problem = cp.Problem(objective, constraints)
+    problem.solve(solver=cp.CLARABEL)
+    assert problem.status == cp.OPTIMAL
+    return problem.value
+
+
+def distance_from_feasible(rows: Floats) -> float:
+    """Return the least tr(BᵀRB) over the elliptope, for an orthonormal B; 0 if feasible."""
+    basis = linalg.orth(rows.T)
+    matrix = cp.Variable((len(basis), len(basis)), PSD=True)
+    return solve(cp.Minimize(cp.trace(basis.T @ matrix @ basis)), [cp.diag(matrix) == 1])
+
+
+def solution_variable(rows: Floats) -> tuple[cp.Variable, cp.Expression, list[cp.Constraint]]:
+    """Return S, R = KSKᵀ and the constraints that make R a solution of RB = 0."""
+    basis = linalg.null_space(np.atleast_2d(rows))
+    core = cp.Variable((basis.shape[1], basis.shape[1]), PSD=True)
+    matrix = basis @ core @ basis.T
+    return core, matrix, [cp.diag(matrix) == 1]
+
+
+def assert_solution(matrix: Floats, rows: Floats, tolerance: float = 1e-8) -> None:
+    """Assert that R is a correlation matrix with RB = 0."""
+    rows = np.atleast_2d(rows)
+    np.testing.assert_allclose(matrix.diagonal(), 1, atol=tolerance, rtol=0)
+    np.testing.assert_allclose(matrix, matrix.T, atol=tolerance, rtol=0)
+    assert np.linalg.eigvalsh(matrix)[0] >= -tolerance
+    assert np.abs(rows @ matrix).max() <= tolerance * np.abs(rows).sum(axis=1).max()
+
+
+def assert_witness(witness: Floats, rows: Floats) -> None:
+    """Assert, without rounding, that y rules out every solution of RB = 0.
+
+    A solution would have Σyᵢ = tr(diag(y)R) ≥ 0 if diag(y) is semidefinite on the null space.
+    Half of any slack in Σyᵢ < 0 is first spent on the rounding error that y itself carries.
+    """
+    y = exact.rational(witness)
+    assert y.sum() < 0
+    basis = exact.null_space(rows)
+    assert exact.is_psd(basis * (y - y.sum() / (2 * len(y))) @ basis.T)
+
+
+def rank(matrix: Floats) -> int:
+    return int(np.linalg.matrix_rank(matrix, tol=1e-7, hermitian=True))

@@ -1,0 +1,124 @@
+"""Theorem 3 and Lemmas 1–4: maximal rank is the relative interior.
+
+The faces are rational and their maximal rank is known by construction. The relative interior is
+tested by its definition, which does not mention rank: R lies in it when every segment of the
+face that ends at R can be prolonged beyond R.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+import aidp
+from aidp.elliptope import face as smallest_face
+from aidp.elliptope import in_relative_interior, maximal_rank_perturbation
+from paper_checks import exact, oracles
+from paper_checks.strategies import faces, points
+
+# Far below any positive eigenvalue of these matrices.
+STEP = Fraction(1, 10**12)
+VERTEX = exact.rational(np.outer([1, 1, -1, -1], [1, 1, -1, -1]))
+
+faces_with_points = faces().flatmap(lambda face: st.tuples(st.just(face), points(face)))
+
+
+def can_prolong(start, end):
+    """Whether the segment goes on beyond `end` inside the elliptope; RB = 0 is linear."""
+    return exact.is_psd(end + STEP * (end - start))
+
+
+def cut_matrices(face):
+    return [exact.rational(np.outer(cut, cut)) for cut in face.cuts]
+
+
+def has_kernel_of(matrix, other):
+    return not np.any(exact.null_space(other) @ matrix)
+
+
+@given(faces(), st.data())
+def test_maximal_rank_implies_the_relative_interior(face, data):
+    count = len(face.cuts)
+    point = face.mixture(data.draw(st.lists(st.integers(1, 1000), min_size=count, max_size=count)))
+    assert exact.is_solution(point, face.rows)
+    assert exact.rank(point) == face.rank
+    assert all(can_prolong(start, point) for start in cut_matrices(face))
+
+    # The maximum-entropy solution is in general no mixture of cut matrices.
+    noise = aidp.max_entropy(face.rows, 1.0)
+    assert noise.rank == face.rank
+    rounded = point.astype(float)
+    oracles.assert_solution(rounded + 1e-6 * (rounded - noise.covariance()), face.rows, 1e-12)
+
+
+@given(faces_with_points)
+def test_the_relative_interior_implies_maximal_rank(pair):
+    face, point = pair
+    maximal = exact.rank(point) == face.rank
+    assert can_prolong(face.centre, point) == maximal
+    assert in_relative_interior(point.astype(float), face.rows) == maximal
+
+
+def test_the_maximal_rank_can_be_far_below_n_minus_k(key_number):
+    weights = np.array([1, 2, 3, 4, 10])
+    only = exact.rational(np.outer([1, 1, 1, 1, -1], [1, 1, 1, 1, -1]))
+    assert exact.is_solution(only, weights)
+    assert in_relative_interior(only.astype(float), weights)
+    rank = aidp.max_entropy(weights, 1.0).rank
+    assert rank == exact.rank(only) < len(weights) - 1
+    key_number(rank, "maximal rank for b = (1, 2, 3, 4, 10), where n − k = 4")
+
+
+@given(faces_with_points, st.data())
+def test_the_smallest_face_is_set_by_the_kernel_and_has_the_point_inside(pair, data):
+    # Lemmas 2 and 3: Y is in the face that has X inside exactly when Y–X can be prolonged.
+    face, point = pair
+    for other in [data.draw(points(face)), *cut_matrices(face)]:
+        assert can_prolong(other, point) == has_kernel_of(other, point)
+    assert smallest_face(point.astype(float)).rank == exact.rank(point)
+
+
+@given(faces_with_points, st.data())
+def test_two_points_are_inside_one_face_exactly_when_their_kernels_are_equal(pair, data):
+    # Lemmas 1 and 4: the relative interiors partition the elliptope, one for each kernel.
+    face, point = pair
+    other = data.draw(points(face))
+    together = can_prolong(point, other) and can_prolong(other, point)
+    assert together == (has_kernel_of(point, other) and has_kernel_of(other, point))
+
+
+def test_the_faces_of_one_plain_sum_are_those_of_a_triangle(key_number):
+    # For n = 4 the solutions are the mixtures of three cut matrices.
+    cuts = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+    found = [smallest_face(cuts[:m].T @ cuts[:m] / m) for m in (1, 2, 3)]
+    assert [(face.rank, face.dimension) for face in found] == [(1, 0), (2, 1), (3, 2)]
+    key_number(found[-1].dimension, "dimension of the face of b = (1, 1, 1, 1)")
+
+
+def test_the_printed_perturbation_leaves_the_elliptope(key_number):
+    moved = VERTEX + Fraction(1, 10) * (VERTEX - exact.intraclass(4))
+    assert not exact.is_psd(moved)
+    lowest = np.linalg.eigvalsh(moved.astype(float))[0]
+    key_number(lowest, "lowest eigenvalue of the printed R + U at λ = 0.1, in one case")
+
+
+def test_a_step_beyond_one_can_leave_the_elliptope_too():
+    assert not exact.is_psd(VERTEX + 2 * (exact.intraclass(4) - VERTEX))
+
+
+@given(faces_with_points, st.sampled_from([Fraction(1, 10**9), Fraction(1, 2), 1]))
+def test_a_step_towards_the_interior_gives_maximal_rank(pair, step):
+    face, point = pair
+    moved = point + step * (face.centre - point)
+    assert exact.is_solution(moved, face.rows)
+    assert exact.rank(moved) == face.rank
+
+
+@given(faces_with_points, st.sampled_from([1e-3, 100]))
+def test_the_library_finds_such_a_step_within_any_radius(pair, radius):
+    face, point = pair[0], pair[1].astype(float)
+    step = maximal_rank_perturbation(point, face.rows, radius=radius)
+    assert np.linalg.norm(step) < radius
+    oracles.assert_solution(point + step, face.rows)
+    assert oracles.rank(point + step) == face.rank

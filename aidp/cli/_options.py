@@ -10,6 +10,11 @@ def _option(panel: str, text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, **more)
 
 
+def _switch(panel: str, text: str, name: str) -> Any:
+    # Without a blank metavar, the help would suggest that a value follows.
+    return _option(panel, text, name, metavar=" ")
+
+
 _TABLE, _PRIVACY, _OUTPUT, _FILE = "Table", "Privacy", "Output", "If the file is ambiguous"
 
 Source = Annotated[
@@ -39,10 +44,10 @@ Where = Annotated[
     list[str] | None,
     _option(_TABLE, "Keep matching rows; != drops them. May be repeated.", metavar="COLUMN=VALUE"),
 ]
-Real = Annotated[bool, _option(_TABLE, "Real values in and out, not whole numbers.", "--real")]
+Real = Annotated[bool, _switch(_TABLE, "Real values in and out, not whole numbers.", "--real")]
 
-Epsilon = Annotated[float, _option(_PRIVACY, "The budget's ε.", metavar="NUMBER")]
-Delta = Annotated[float, _option(_PRIVACY, "The budget's δ.", metavar="NUMBER")]
+Epsilon = Annotated[float, _option(_PRIVACY, "Smaller is more private.", metavar="NUMBER")]
+Delta = Annotated[float, _option(_PRIVACY, "Such as 1e-6.", metavar="NUMBER")]
 Neighbours = Annotated[
     Literal["move", "swap"],
     _option(_PRIVACY, "Hide a move within a total, or also a swap between two totals."),
@@ -84,9 +89,9 @@ Certificate = Annotated[
 ]
 Totals = Annotated[Path | None, _option(_OUTPUT, "Also write the upper levels.", metavar="FILE")]
 Nonnegative = Annotated[
-    bool, _option(_OUTPUT, "No negative values. Keeps the totals, but is biased.", "--nonnegative")
+    bool, _switch(_OUTPUT, "No negative values. Keeps the totals, but is biased.", "--nonnegative")
 ]
-Force = Annotated[bool, _option(_OUTPUT, "Replace files, spending the budget again.", "--force")]
+Force = Annotated[bool, _switch(_OUTPUT, "Replace files, spending the budget again.", "--force")]
 
 Encoding = Annotated[str | None, _option(_FILE, "Such as cp1252 or latin-1.", metavar="NAME")]
 Separator = Annotated[str | None, _option(_FILE, "One character, or 'tab'.", metavar="CHAR")]
@@ -94,9 +99,9 @@ Decimal = Annotated[str | None, _option(_FILE, "The decimal mark: '.' or ','.", 
 Sheet = Annotated[str | None, _option(_FILE, "The sheet of a workbook.", metavar="NAME")]
 HeaderRow = Annotated[int | None, _option(_FILE, "The row of column names.", metavar="N", min=1)]
 LastRow = Annotated[int | None, _option(_FILE, "The last row of the table.", metavar="N", min=1)]
-Spaces = Annotated[
-    Literal["keep", "trim"] | None, _option(_FILE, "What to do with spaces around keys.")
+Keys = Annotated[
+    Literal["typed", "tidy"] | None, _option(_FILE, "Keep stray spaces in keys, or remove them.")
 ]
 NoSubtotalCheck = Annotated[
-    bool, _option(_FILE, "Rows that look like subtotals are cells.", "--no-subtotal-check")
+    bool, _switch(_FILE, "Rows that look like subtotals are cells.", "--no-subtotal-check")
 ]

@@ -47,7 +47,7 @@ def release(
     sheet: option.Sheet = None,
     header_row: option.HeaderRow = None,
     last_row: option.LastRow = None,
-    spaces: option.Spaces = None,
+    keys: option.Keys = None,
     no_subtotal_check: option.NoSubtotalCheck = False,
 ) -> None:
     """Publish a table of counts with noise, keeping chosen totals exact.
@@ -102,7 +102,7 @@ def plan(
     sheet: option.Sheet = None,
     header_row: option.HeaderRow = None,
     last_row: option.LastRow = None,
-    spaces: option.Spaces = None,
+    keys: option.Keys = None,
 ) -> None:
     """Show the error per level that a budget would give.
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -38,6 +39,21 @@ class Cells:
         return Hierarchy(self.tree.children[depth:])
 
     @cached_property
+    def worded(self) -> list[pl.DataFrame]:
+        """Per level, the row and key of each node whose key is more than digits.
+
+        Most large tables have none, which spares them the slower searches of text.
+        """
+        found = []
+        for depth, level in enumerate(self.levels, start=1):
+            nodes = self.frame.select(ROW, level)
+            if depth < len(self.levels):
+                nodes = nodes[self.first_cell[depth]]
+            key = pl.col(level)
+            found.append(nodes.filter(key.cast(pl.UInt64, strict=False).is_null() | (key < "0")))
+        return found
+
+    @cached_property
     def sums(self) -> list[Floats]:
         """Every node's true count, added exactly and only then rounded to a double."""
         assert self.count is not None
@@ -46,7 +62,8 @@ class Cells:
             return self.tree.sums(counts.to_numpy().astype(np.float64))
         running = counts.cum_sum()
         ends = [running[np.append(first[1:], len(counts)) - 1] for first in self.first_cell]
-        nodes = [end - end.shift(fill_value=0) for end in ends]
+        # By way of text a total becomes the nearest double; a direct cast may miss by a bit.
+        nodes = [(end - end.shift(fill_value=0)).cast(pl.String) for end in ends]
         return [level.cast(pl.Float64).to_numpy() for level in [*nodes, counts]]
 
 
@@ -69,34 +86,57 @@ def check_names(levels: Sequence[str], count: str | None) -> tuple[str, ...]:
 
 
 def arrange(
-    rows: pl.DataFrame, levels: Sequence[str], count: str | None, *, keep_spaces: bool
+    rows: pl.DataFrame, levels: Sequence[str], count: str | None, *, as_typed: bool
 ) -> Cells:
     """Sort `rows`, whose keys are text, and refuse a key that is blank or repeated."""
-    frame = rows.sort(levels)
-    is_first = np.zeros(frame.height, bool)
-    is_first[0] = True
-    first_cell, children = [np.zeros(1, np.intp)], []
-    changes = frame.select(pl.col(levels).ne_missing(pl.col(levels).shift()))
-    for depth, changed in enumerate(changes, start=1):
-        is_first |= changed.to_numpy()
-        first = np.flatnonzero(is_first)
-        children.append(np.diff(np.searchsorted(first, first_cell[-1]), append=first.size))
-        first_cell.append(first)
-        nodes = frame.select(ROW, *levels[:depth])
-        _check_keys(nodes if depth == len(levels) else nodes[first], frame, keep_spaces)
-    if not is_first.all():
-        _refuse_duplicates(frame, levels)
-    return Cells(frame, tuple(levels), count, Hierarchy(children), first_cell[:-1])
+    rows = rows.with_columns(rows[level].fill_null("") for level in levels)
+    first_cell = _first_cells(rows, levels)
+    if first_cell is None:
+        rows = rows.sort(levels)
+        first_cell = _first_cells(rows, levels)
+        assert first_cell is not None
+    *upper, distinct = first_cell
+    children = [
+        np.diff(np.searchsorted(lower, higher), append=lower.size)
+        for higher, lower in pairwise(first_cell)
+    ]
+    cells = Cells(rows, tuple(levels), count, Hierarchy(children), upper)
+    for depth in range(1, len(levels) + 1):
+        _check_keys(cells, depth, as_typed)
+    if distinct.size < rows.height:
+        _refuse_duplicates(rows, levels)
+    return cells
 
 
-def _check_keys(nodes: pl.DataFrame, frame: pl.DataFrame, keep_spaces: bool) -> None:
-    """Check the last column of `nodes`, which has a row for each node of one level."""
-    _, *parents, level = nodes.columns
+def _first_cells(rows: pl.DataFrame, levels: Sequence[str]) -> list[Indices] | None:
+    """The first row of every node, level by level; None unless the rows are in key order."""
+    is_first = np.zeros(rows.height, bool)
+    first_cell = [np.zeros(1, np.intp)]
+    for level in levels:
+        key = pl.col(level)
+        changed = rows.select(key.ne_missing(key.shift())).to_series()
+        # Keys may fall only where their parent changes.
+        falls = rows.select(level).filter(changed).select(key < key.shift()).to_series()
+        changes = changed.to_numpy()
+        if not is_first[changes][falls.fill_null(False).to_numpy()].all():
+            return None
+        is_first |= changes
+        first_cell.append(np.flatnonzero(is_first))
+    return first_cell
+
+
+def tidy(key: pl.Expr) -> pl.Expr:
+    """A key as it looks: single plain spaces, none at the ends, and accents composed."""
+    return key.str.replace_all(f"[{SPACES}]+", " ").str.strip_chars(" ").str.normalize("NFC")
+
+
+def _check_keys(cells: Cells, depth: int, as_typed: bool) -> None:
+    """Look for blank keys at one level, and for look-alikes, which would split a group."""
+    frame, (*parents, level) = cells.frame, cells.levels[:depth]
     key = pl.col(level)
-    trimmed = key.str.strip_chars(SPACES)
-    padded = trimmed.str.len_bytes() < key.str.len_bytes()
-    suspects = nodes.filter(padded | (key.fill_null("") == ""))
-    if suspects.is_empty():
+    unusual = cells.worded[depth - 1].filter(key.str.contains("^$|^ | $|  |[^ -~]"))
+    untidy = unusual.filter((key != tidy(key)) | (key == "")).sort(ROW)
+    if untidy.is_empty():
         return
     if not (blank := frame.filter(is_blank(key))).is_empty():
         remedy = (
@@ -104,18 +144,20 @@ def _check_keys(nodes: pl.DataFrame, frame: pl.DataFrame, keep_spaces: bool) -> 
             f"--where '{level}!='; if the table ends above this row, give --last-row."
         )
         refuse(blank, level, "the key is blank", remedy)
-    if keep_spaces:
+    if as_typed:
         return
-    twins = nodes.filter(pl.struct(*parents, trimmed).is_duplicated() & padded)
-    twins = twins.filter(pl.struct(*parents, key).is_unique())
-    remedy = "Give --spaces trim to remove such spaces, or --spaces keep to keep them."
+    nodes = frame.sort(ROW).unique([*parents, level], keep="first")
+    twins = nodes.filter(pl.struct(*parents, tidy(key)).is_duplicated() & (key != tidy(key)))
+    remedy = "Give --keys tidy to remove such differences, or --keys typed to keep them."
     if not twins.is_empty():
-        refuse(twins, level, "the key {} differs from another only by spaces", remedy)
-    warnings.warn(
-        f"row {suspects[ROW][0]}, column {level!r}: the key {quote(suspects[level][0])} has "
-        f"spaces around it, and is published as typed. {remedy}",
-        stacklevel=2,
-    )
+        fault = "the key {} differs from another only in its spaces or the coding of its accents"
+        refuse(twins, level, fault, remedy)
+    if not (padded := untidy.filter(key != key.str.strip_chars(SPACES))).is_empty():
+        warnings.warn(
+            f"row {padded[ROW][0]}, column {level!r}: the key {quote(padded[level][0])} is "
+            "published as typed, with the spaces around it; --keys tidy removes them",
+            stacklevel=2,
+        )
 
 
 def _refuse_duplicates(frame: pl.DataFrame, levels: Sequence[str]) -> None:

@@ -26,7 +26,7 @@ def cells_from_frame(frame: Any, levels: Sequence[str], count: str, *, real: boo
     rows = pl.DataFrame({name: take(i) for name, i in positions.items()}).with_row_index(ROW)
     rows = rows.with_columns(as_text(rows[level]) for level in levels)
     counts = parse_counts(rows, count, real=real, decimal=None, semicolons=False)
-    return arrange(rows.with_columns(counts), levels, count, keep_spaces=True)
+    return arrange(rows.with_columns(counts), levels, count, as_typed=True)
 
 
 def as_text(keys: pl.Series) -> pl.Series:

@@ -41,8 +41,9 @@ class Sheet:
     """The rows below a header, with their numbers."""
 
     rows: pl.DataFrame
+    decimal: str | None = None  # the mark in the counts' text, where the format fixes it
     semicolons: bool = False
-    lossy: bool = False
+    lossy: bool = False  # some bytes were not UTF-8, and were replaced
 
 
 def find_header(candidates: Sequence[tuple[int, Sequence[str]]], request: Request) -> int:
@@ -53,6 +54,8 @@ def find_header(candidates: Sequence[tuple[int, Sequence[str]]], request: Reques
         titles = {plain(cell) for cell in cells} - {""}
         if request.header_row in (None, row) and titles:
             if wanted <= titles:
+                if request.header_row is None:
+                    _refuse_data_above(candidates[:index], row, cells, request.columns[-1])
                 return index
             scores[index] = (len(wanted & titles), sum(not t[0].isdigit() for t in titles))
     if not scores:
@@ -66,6 +69,21 @@ def find_header(candidates: Sequence[tuple[int, Sequence[str]]], request: Reques
     )
 
 
+def _refuse_data_above(
+    above: Sequence[tuple[int, Sequence[str]]], header_row: int, header: Sequence[str], column: str
+) -> None:
+    """Sorting a sheet can carry its header down among the rows, which must not pass for titles."""
+    titled = [position for position, title in enumerate(header) if plain(title)]
+    position = [plain(title) for title in header].index(plain(column))
+    for row, cells in above:
+        is_full = len(cells) == len(header) and all(plain(cells[i]) for i in titled)
+        if is_full and len(titled) > 1 and cells[position].strip().isdigit():
+            raise InputError(
+                f"row {row} looks like data, but the header is below it, in row {header_row}. "
+                f"Move the header to the top, or skip what is above it: --header-row {header_row}."
+            )
+
+
 def layout(header: Sequence[str], request: Request) -> dict[str, int]:
     """The position of each column to read."""
     titled = [position for position, title in enumerate(header) if plain(title)]
@@ -75,9 +93,11 @@ def layout(header: Sequence[str], request: Request) -> dict[str, int]:
 def table_body(rows: pl.DataFrame, count: str | None, last_row: int | None) -> pl.DataFrame:
     """Drop the empty rows, and the notes below the table unless `last_row` says where it ends."""
     columns = [name for name in rows.columns if name not in (ROW, FIRST, BEYOND)]
-    # Nearly every row is settled by its first column, so only the rest are looked at in full.
-    doubtful = rows.select(is_blank(pl.col(columns[0])).arg_true()).to_series()
-    empty = rows[doubtful].filter(is_blank(pl.col(name)) for name in columns)
+    # A row that starts with a visible ASCII character needs no closer look.
+    doubtful = rows.filter(
+        ~pl.col(columns[0]).is_between(pl.lit("!"), pl.lit("~")).fill_null(False)
+    )
+    empty = doubtful.filter(is_blank(pl.col(name)) for name in columns)
     if not empty.is_empty():
         rows = rows.filter(~pl.col(ROW).is_in(empty[ROW].implode()))
     if last_row is None:

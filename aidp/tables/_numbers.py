@@ -11,12 +11,15 @@ EXACT = pl.Decimal(38, 18)
 
 _SPACERS = " \xa0\u2009\u202f'’"
 _OTHER_MARK = {".": ",", ",": "."}
+_FULL_WIDTH = dict(zip("０１２３４５６７８９．，", "0123456789.,", strict=True))
 
 
 def _spelling(decimal: str) -> str:
     """The pattern of a number with this decimal mark, its digits grouped or not."""
     group = f"[{_OTHER_MARK[decimal]}{_SPACERS}]"
-    grouped = f"[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|[1-9][0-9]?(,[0-9]{{2}})+,[0-9]{{3}}"
+    grouped = f"[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+"
+    if decimal == ".":
+        grouped += "|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}"  # lakhs and crores
     digits = f"({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+"
     return f"^[-+−]?({digits})([eE][-+]?[0-9]+)?$"
 
@@ -57,9 +60,9 @@ def _parse_text(
     rows: pl.DataFrame, column: str, real: bool, decimal: str | None, semicolons: bool
 ) -> pl.Series:
     """Read the values that are more than plain digits."""
-    rows = rows.with_columns(pl.col(column).str.strip_chars(SPACES))
+    rows = rows.with_columns(pl.col(column).str.strip_chars(SPACES).str.replace_many(_FULL_WIDTH))
     if not (missing := rows.filter(is_blank(pl.col(column)))).is_empty():
-        remedy = "Write 0 for an empty cell. If the table ends above this row, give --last-row."
+        remedy = "Write 0 for an empty cell; if the table ends above this row, give --last-row."
         refuse(missing, column, "the count is missing", remedy)
     fits = {mark: rows[column].str.contains(_spelling(mark)) for mark in _OTHER_MARK}
     if not (unfit := rows.filter(~(fits["."] | fits[","]))).is_empty():

@@ -151,7 +151,7 @@ def make_plan(cells: Cells, settings: Settings, largest_total: float = 0) -> Pla
     if settings.real:
         # Whole numbers lie on the grid. A real sum is rounded to a double (by two units in the
         # last place at most) and then to the grid, so any node of two neighbours may differ.
-        slip = 2.0**grid + 4 * math.ulp(largest_total)
+        slip = 2.0**grid + 4 * max(2.0**grid, math.ulp(largest_total))
         sizes = tree.sizes[1:]
         precision = sum(size * np.mean(1 / w) for size, w in zip(sizes, variances, strict=True))
         sensitivity += slip * math.sqrt(precision)

@@ -8,11 +8,11 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import one_of
-from aidp.tables._cells import Cells, arrange, check_names
+from aidp.tables._cells import Cells, arrange, check_names, tidy
 from aidp.tables._frames import as_text
 from aidp.tables._layout import Request, Sheet, table_body
 from aidp.tables._numbers import parse_counts
-from aidp.tables._rows import ROW, SPACES, check_row_limit, find_columns, plain
+from aidp.tables._rows import ROW, check_row_limit, find_columns, plain
 from aidp.tables._select import Condition, Cut, select
 from aidp.tables._text import read_text, refuse_unreadable
 
@@ -34,7 +34,7 @@ class ReadOptions:
     sheet: str | None = None
     header_row: int | None = None
     last_row: int | None = None
-    spaces: str | None = None
+    keys: str | None = None
 
 
 def read_cells(
@@ -49,8 +49,14 @@ def read_cells(
     levels = check_names(levels, count)
     if options.decimal is not None:
         one_of("--decimal", options.decimal, [".", ","])
-    conditions = [Condition.parse(text) for text in options.where]
-    cut = None if options.cut is None else Cut.parse(options.cut)
+    spellings = {plain(level): level for level in levels}
+
+    def spell(name: str) -> str:
+        """One spelling for a column, however the flags write it."""
+        return name if name in levels else spellings.setdefault(plain(name), name)
+
+    cut = None if options.cut is None else Cut.parse(options.cut, spell)
+    conditions = [Condition.parse(text, spell) for text in options.where]
     pieces = {} if cut is None else cut.widths
     keys = [*levels, *(c.column for c in conditions)]
     keys = [name for name in dict.fromkeys(keys) if name not in pieces]
@@ -67,14 +73,14 @@ def read_cells(
         refuse_unreadable(rows, [name for name in rows.columns if name != ROW])
     if cut is not None:
         rows = select(cut.apply(rows), [c for c in conditions if c.column in pieces])
-    if options.spaces == "trim":
-        rows = rows.with_columns(pl.col(levels).str.strip_chars(SPACES))
+    if options.keys == "tidy":
+        rows = rows.with_columns(tidy(pl.col(levels)))
     columns = [rows[name] for name in (ROW, *levels)]
     if count is not None:
-        mark, semicolons = options.decimal, sheet.semicolons
+        mark, semicolons = sheet.decimal or options.decimal, sheet.semicolons
         columns.append(parse_counts(rows, count, real=real, decimal=mark, semicolons=semicolons))
     del sheet, rows  # the sort needs the memory
-    return arrange(pl.DataFrame(columns), levels, count, keep_spaces=options.spaces == "keep")
+    return arrange(pl.DataFrame(columns), levels, count, as_typed=options.keys == "typed")
 
 
 def _read_sheet(path: Path, keys: list[str], count: str | None, options: ReadOptions) -> Sheet:

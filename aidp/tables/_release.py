@@ -92,8 +92,8 @@ def release(
         Publish no negative value. This keeps the totals but is biased, and ``std_error`` still
         describes the release without it.
     sampler : {"exact", "fast"}, optional
-        "exact", the default, is OpenDP's sampler. "fast" uses floating-point normals from the
-        system's cryptographic generator, so its guarantee assumes ideal arithmetic.
+        "exact", the default, is OpenDP's sampler. "fast" uses floating-point normals from a
+        cryptographic generator, so its guarantee assumes ideal arithmetic.
     seed : int, optional
         Makes the noise repeatable, for testing. The result is not private.
     subtotal_check : bool

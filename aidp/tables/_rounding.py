@@ -17,20 +17,19 @@ def round_cells(
     """
     ends = np.cumsum(group_sizes) - 1
     starts = ends - group_sizes + 1
-    whole = np.floor(cells)
-    running = np.cumsum(cells - whole)
-    before = np.append(0, running[ends[:-1]])
-    running -= np.repeat(before, group_sizes)
-    running += np.repeat(uniforms, group_sizes)
-    rounded = whole.astype(np.int64)
-    owed = totals.astype(np.int64) - np.add.reduceat(rounded, starts)
+    rounded = np.floor(cells)
+    owed = totals - np.add.reduceat(rounded, starts)
+    paid = cells - rounded
+    np.cumsum(paid, out=paid)
+    paid -= np.repeat(np.append(0, paid[ends[:-1]]) - uniforms, group_sizes)
+    np.floor(paid, out=paid)
     # Floating-point error must neither overpay a group nor leave it short.
-    paid = np.minimum(running.astype(np.int64), np.repeat(owed, group_sizes))
+    np.minimum(paid, np.repeat(owed, group_sizes), out=paid)
     paid[ends] = owed
     rounded += paid
+    paid[ends] = 0
     rounded[1:] -= paid[:-1]
-    rounded[starts[1:]] += owed[:-1]
-    return rounded
+    return rounded.astype(np.int64)
 
 
 def rounded_variance(variance: Floats) -> Floats:

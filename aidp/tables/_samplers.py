@@ -1,6 +1,7 @@
 """The sources of randomness for a release."""
 
 import os
+import ssl
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -23,13 +24,13 @@ class Sampler:
     """Adds Gaussian noise in one of three ways, which `name` gives.
 
     "exact" is OpenDP's discrete Gaussian. "fast" inverts the normal distribution function on
-    bits from the operating system's cryptographic generator. "seeded" does the same on bits
-    that anyone with the seed can repeat.
+    bits from OpenSSL's cryptographic generator, which the system seeds. "seeded" does the same
+    on bits that anyone with the seed can repeat.
     """
 
     def __init__(self, sampler: str | None, seed: int | None) -> None:
         self.name = "exact" if sampler is None else one_of("sampler", sampler, SAMPLERS)
-        self._random_bytes: Callable[[int], bytes] = os.urandom
+        self._random_bytes: Callable[[int], bytes] = ssl.RAND_bytes
         if seed is not None:
             if sampler == "exact":
                 raise InputError("the exact sampler cannot be seeded; give a seed alone")

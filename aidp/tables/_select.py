@@ -1,6 +1,7 @@
 """Select rows by value, and cut a code column into levels."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import polars as pl
@@ -18,11 +19,11 @@ class Condition:
     keep: bool
 
     @classmethod
-    def parse(cls, text: str) -> "Condition":
+    def parse(cls, text: str, spell: Callable[[str], str]) -> "Condition":
         match = re.fullmatch(r"([^=]+?)(!?)=(.*)", text, re.DOTALL)
         if match is None or not match[1].strip():
             raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, got {text!r}")
-        return cls(match[1].strip(), match[3].strip(SPACES), keep=not match[2])
+        return cls(spell(match[1].strip()), match[3].strip(SPACES), keep=not match[2])
 
 
 def select(rows: pl.DataFrame, conditions: list[Condition]) -> pl.DataFrame:
@@ -53,18 +54,18 @@ class Cut:
     widths: dict[str, int]
 
     @classmethod
-    def parse(cls, text: str) -> "Cut":
+    def parse(cls, text: str, spell: Callable[[str], str]) -> "Cut":
         column, _, pieces = text.partition("=")
         parts = [
             re.fullmatch(r"\s*(\S.*?)\s*:\s*([1-9][0-9]{0,3})\s*", p) for p in pieces.split(",")
         ]
-        widths = {part[1]: int(part[2]) for part in parts if part}
+        widths = {spell(part[1]): int(part[2]) for part in parts if part}
         if not column.strip() or len(widths) != len(parts):
             raise InputError(
                 "--cut takes a column and a distinct name and width for each piece, as in "
                 f"GEOID=state:2,county:3,tract:6,block:4, got {text!r}"
             )
-        return cls(column.strip(), widths)
+        return cls(spell(column.strip()), widths)
 
     def apply(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add the pieces. A code of another length would be cut in the wrong places."""

@@ -26,6 +26,7 @@ def check_subtotals(cells: Cells) -> None:
         halves, regular = _half_of_parent(cells, depth)
         rows = cells.frame[halves]
         named = pl.col(level).str.contains(_TOTAL_WORD)
+        labelled = cells.worded[depth - 1].filter(named)
         if regular:
             named |= pl.col(level).str.contains(_ZERO_CODE)
         if regular and depth > 1:
@@ -39,10 +40,10 @@ def check_subtotals(cells: Cells) -> None:
             )
         if regular:
             doubts.append(f"{_describe(rows, level)} has the sum of the others in its group")
-        elif not (labelled := _labelled(cells, depth)).is_empty():
+        elif not labelled.is_empty():
             doubts.append(f"{_describe(labelled, level)} is named like a total")
     if doubts:
-        warnings.warn(f"{doubts[0]}, so it may be a subtotal. {_LEAVE_OUT}", stacklevel=2)
+        warnings.warn(f"{doubts[0]}, so it may be a subtotal. {_LEAVE_OUT}", stacklevel=3)
 
 
 def _half_of_parent(cells: Cells, depth: int) -> tuple[Indices, bool]:
@@ -62,15 +63,6 @@ def _half_of_parent(cells: Cells, depth: int) -> tuple[Indices, bool]:
     crowded = tree.up(depth - 1, own > 0) > 2
     groups = np.searchsorted(tree.first_child[depth - 1], nodes, side="right") - 1
     return positions, bool(2 * crowded[groups].sum() > crowded.sum())
-
-
-def _labelled(cells: Cells, depth: int) -> pl.DataFrame:
-    """The first row of each node whose key says that it is a total."""
-    level = cells.levels[depth - 1]
-    nodes = cells.frame.select(ROW, level)
-    if depth < len(cells.levels):
-        nodes = nodes[cells.first_cell[depth]]
-    return nodes.filter(pl.col(level).str.contains(_TOTAL_WORD))
 
 
 def _describe(rows: pl.DataFrame, level: str) -> str:

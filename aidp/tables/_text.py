@@ -35,6 +35,8 @@ def read_text(data: bytes, request: Request) -> Sheet:
     if re.match(rb"[^\n]*\r(?!\n)", data[:_HEAD_BYTES]):  # old Macs, or a doubled return
         data = re.sub(rb"\r*\n|\r", b"\n", data)
     data = data.removesuffix(b"\x1a")
+    if not data or data.isspace():
+        raise InputError("the file is empty")
     head = data[:_HEAD_BYTES].decode(errors="replace").split("\n")
     head = head[: request.header_row or HEADER_SEARCH]
     separators = request.separator or SEPARATORS
@@ -46,9 +48,11 @@ def read_text(data: bytes, request: Request) -> Sheet:
     try:
         number, header, separator = candidates[find_header([c[:2] for c in candidates], request)]
     except InputError as error:
-        garbled = lossy and not "".join(request.columns).isascii()
-        remedy = _NAME_ENCODING if garbled else "If it has another separator, give --separator."
-        raise InputError(f"{error} {remedy}") from None
+        if lossy and not "".join(request.columns).isascii():
+            raise InputError(f"{error} {_NAME_ENCODING}") from None
+        if all(len(cells) < 2 for _, cells, _ in candidates):
+            raise InputError(f"{error} Name the file's separator with --separator.") from None
+        raise
     positions = layout(header, request)
     line = head[number - 1]
     spaced = 0 < line.count(separator) == line.count(f"{separator} ")
@@ -80,7 +84,7 @@ def _to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
         # ASCII text in UTF-16 has a zero in every other byte.
         even, odd = start[::2].count(0), start[1::2].count(0)
         if min(even, odd) * 8 > max(even, odd) or max(even, odd) * 8 < len(start):
-            raise InputError("the file is not text, a workbook (xlsx, xls, ods) or Parquet")
+            raise InputError("the file holds NUL bytes, but is not a workbook, Parquet or UTF-16")
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     if encoding is None and data.isascii():
         return data, False
@@ -105,7 +109,8 @@ def _scan(
     data: bytes, separator: str, width: int, skip_lines: int = 0, quote_char: str | None = '"'
 ) -> pl.LazyFrame:
     return pl.scan_csv(
-        data,
+        # Polars would take text that starts with x^ for a zlib stream.
+        codecs.BOM_UTF8 + data if data.startswith(b"x^") else data,
         has_header=False,
         separator=separator,
         quote_char=quote_char,

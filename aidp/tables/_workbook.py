@@ -24,16 +24,19 @@ def read_workbook(data: bytes, request: Request, count: str | None) -> Sheet:
             (pl.nth(i) if i < grid.width else pl.lit(None, pl.String)).alias(column)
             for column, i in positions.items()
         )
-        if count is not None:
-            numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float")
-            stored = numbers.to_polars().to_series(positions[count])
-            rows = rows.with_columns(_in_full(pl.col(count), pl.lit(stored)))
+        rows = rows.with_row_index(ROW, offset=1).slice(header_row)
+        stored = None if count is None else _numbers(book, name, header_row, positions[count])
     except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
         reason = str(error).splitlines()[0]
         raise InputError(
             f"cannot open the workbook; it may be damaged or protected by a password ({reason})"
         ) from error
-    return Sheet(rows.with_row_index(ROW, offset=1).slice(header_row))
+    if count is None or stored is None:
+        return Sheet(rows)
+    # fastexcel cuts a number's text at nine decimals.
+    is_cut = (rows[count].cast(pl.Float64, strict=False) != stored).fill_null(False)
+    in_full = stored.cast(pl.String).zip_with(is_cut, rows[count])
+    return Sheet(rows.with_columns(in_full.alias(count)), decimal=".")
 
 
 def _check_unpacked_size(data: bytes) -> None:
@@ -71,12 +74,17 @@ def _find_sheet(book: fastexcel.ExcelReader, request: Request) -> tuple[str, pl.
     return found[0]
 
 
-def _in_full(text: pl.Expr, stored: pl.Expr) -> pl.Expr:
-    """Restore the decimals past the ninth, which fastexcel drops from a number's text."""
-    shown = text.cast(pl.Float64, strict=False)
-    return (
-        pl.when(shown != stored)
-        .then(stored.cast(pl.String))
-        .otherwise(text)
-        .alias(text.meta.output_name())
+def _numbers(
+    book: fastexcel.ExcelReader, name: str, header_row: int, position: int
+) -> pl.Series | None:
+    """A column below the header, if the sheet stores all of it as numbers and none as text."""
+    sheet = book.load_sheet(
+        name,
+        header_row=None,
+        skip_rows=header_row,
+        schema_sample_rows=None,
+        # A list would count from column A; the index counts from the first used column.
+        use_columns=lambda column: column.index == position,
     )
+    column = sheet.to_polars().to_series()
+    return column if column.dtype.is_numeric() else None

@@ -51,7 +51,7 @@ def staged(targets: Sequence[Path], *, source: Path, force: bool) -> Iterator[di
 
 
 def write_table(table: pl.DataFrame, path: Path) -> None:
-    with _reporting(path.parent), path.open("wb") as file:
+    with _reporting(f"in {path.parent.absolute()}"), path.open("wb") as file:
         if path.suffix.lower() == ".parquet":
             # Row groups follow the chunks, which could otherwise reflect the input's order.
             table.rechunk().write_parquet(file)
@@ -63,7 +63,7 @@ def write_table(table: pl.DataFrame, path: Path) -> None:
 
 def write_certificate(certificate: dict[str, Any], path: Path) -> None:
     text = json.dumps(certificate, indent=2, ensure_ascii=False, allow_nan=False)
-    with _reporting(path.parent):
+    with _reporting(f"in {path.parent.absolute()}"):
         path.write_text(text + "\n", encoding="utf-8")
 
 
@@ -74,11 +74,12 @@ def check_table_name(path: Path) -> None:
 
 def _inert(text: pl.Series) -> pl.Series:
     """Put an apostrophe, a spreadsheet's mark for text, before whatever it would run."""
-    suspects = text.str.contains(_FORMULA)
-    if not suspects.any():
+    if ((text >= "0") & (text < ":")).all():  # codes are spared the search
         return text
-    runs = (suspects & ~text.str.contains(_HARMLESS)).fill_null(False)
-    return ("'" + text).zip_with(runs, text)
+    runs = text.str.contains(_FORMULA)
+    if not runs.any():
+        return text
+    return ("'" + text).zip_with((runs & ~text.str.contains(_HARMLESS)).fill_null(False), text)
 
 
 def _check_targets(targets: Sequence[Path], source: Path, force: bool) -> None:
@@ -114,8 +115,10 @@ def _already_exists(target: Path) -> InputError:
 
 
 @contextmanager
-def _reporting(path: Path) -> Iterator[None]:
+def _reporting(place: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot write to {path}: {error.strerror or error}") from error
+        raise InputError(f"cannot write {place}: {error.strerror or error}") from error
+    except pl.exceptions.ComputeError as error:  # how the Parquet writer reports a full disk
+        raise InputError(f"cannot write {place}: {error}") from error

@@ -1,4 +1,5 @@
 # Every setting of the workflow. config.schema.yaml says what each one means.
+# YAML reads 1e-6 as text, so write 1.0e-6.
 format_version: 1
 seed: 260722450
 

@@ -42,6 +42,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.titlesize": 9.5,
     "errorbar.capsize": 1.5,
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.wspace": 0.05,
     "figure.dpi": 130,
     "figure.figsize": (WIDTH, 2.9),
     # Matplotlib ships these fonts, so every machine draws the same letters.

@@ -75,7 +75,7 @@ class Table:
             rf"\caption{{{latex(self.title)}. {latex(self.caption)}}}\label{{tab:{self.name}}} \\",
             rf"\toprule {line(self.header)} \midrule \endfirsthead",
             rf"\toprule {line(self.header)} \midrule \endhead",
-            *map(line, self.rows),
+            ("\n\\addlinespace\n" if self.widths else "\n").join(map(line, self.rows)),
             r"\bottomrule",
             r"\end{longtable}",
             r"\endgroup",

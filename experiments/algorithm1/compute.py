@@ -19,7 +19,7 @@ def run(weights: Floats) -> Record:
         "error": result.history.error,
         "movement": result.history.movement,
         "rank": np.linalg.matrix_rank(result.matrix, tol=_RANK_TOLERANCE),
-        "residual_sd": np.sqrt(max(weights @ result.matrix @ weights, 0)),
+        "residual_sd": np.sqrt(np.maximum(weights @ result.matrix @ weights, 0)),
     }
 
 

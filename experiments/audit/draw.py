@@ -112,9 +112,9 @@ def draw(numbers: Record) -> Iterator[Picture | Table]:
     yield Table(
         "audit_bounds",
         "What the audit found",
-        f"The {confidence} lower bound on ε at the δ tested, from that many runs on each "
+        f"The {confidence} lower bound on ε for each budget (ε, δ), from that many runs on each "
         "neighbour. The true ε is given where the noise is Gaussian and it is finite.",
-        ["Mechanism", "ε tested", "δ", "Runs", "Bound on ε", "True ε", "Outcome"],
+        ["Mechanism", "ε", "δ", "Runs", "Bound", "True ε", "Outcome"],
         [[_label(case["name"]), *(case[key] for key in columns)] for case in cases],
         digits=3,
     )

@@ -9,7 +9,6 @@ from urllib.parse import quote
 from experiments.figures import save_pictures
 from experiments.job import Record
 from experiments.tables import Link, Table
-from experiments.text import setting
 
 _SOURCES = Path(__file__).resolve().parents[2]
 
@@ -17,7 +16,7 @@ _SOURCES = Path(__file__).resolve().parents[2]
 def _link(check: str) -> Link:
     """Relative to figures/, so that it works in a clone and in any other output folder."""
     target = os.path.relpath(_SOURCES / check, Path("figures").resolve())
-    return Link(Path(check).name, quote(target))
+    return Link(Path(check).stem.removeprefix("test_"), quote(target))
 
 
 def draw(ledger: Record) -> Iterator[Table]:
@@ -30,18 +29,20 @@ def draw(ledger: Record) -> Iterator[Table]:
         f"Verdicts on {len(claims)} claims ({tally}), from {ledger['checks_passed']} checks that "
         "all ran and passed. Where a claim fails as printed, its check shows a counterexample. "
         "A property test is evidence and not a proof.",
-        ["Claim", "Place", "Verdict", "Key number", "Check"],
+        ["Claim", "Place", "Verdict", "Key number", "What it measures", "Check"],
         [
             [
                 claim["claim"],
                 claim["place"],
                 claim["verdict"],
-                f"{setting(claim['key_number'])}: {claim['key_meaning']}",
+                claim["key_number"],
+                claim["key_meaning"],
                 _link(claim["check"]),
             ]
             for claim in claims
         ],
-        widths=[0.33, 0.13, 0.11, 0.28, 0.15],
+        digits=6,
+        widths=[0.24, 0.16, 0.12, 0.11, 0.21, 0.16],
     )
 
 

@@ -35,7 +35,7 @@ class _Embedding(mistune.HTMLRenderer):
 def page(files: list[Path], settings: Record) -> str:
     renderer = _Embedding(files[0].parent)
     markdown = mistune.create_markdown(renderer=renderer, plugins=["table"])
-    sections = []
+    sections: list[Record] = []
     for file in files:
         text = file.read_text(encoding="utf-8")
         title = re.findall(r"^\*\*(.+?)\.\*\*", text, re.MULTILINE)[0]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from aidp import calibrate
-from aidp._validation import Floats
+from aidp._validation import Floats, Indices
 from aidp.noise._hierarchy import Hierarchy
 from aidp.tables._cells import GRAND_TOTAL
 from aidp.tables._plan import Settings, make_plan
@@ -18,7 +18,7 @@ from aidp.tables._read import ReadOptions, read_cells
 from aidp.tables._subtotals import check_subtotals
 from experiments.job import Record, save_numbers, stream
 
-CITIES = {
+CITIES: Record = {
     "credit": "City populations from GeoNames (geonames.org, CC BY 4.0)",
     "count": "population",
     "levels": ["country", "region", "city"],
@@ -45,7 +45,7 @@ def measured_errors(
 
 
 def bias(
-    plain: Mechanism, clipped: Mechanism, tree: Hierarchy, counts: Floats, seeds: list[int]
+    plain: Mechanism, clipped: Mechanism, tree: Hierarchy, counts: Floats, seeds: Indices
 ) -> list[Record]:
     """The mean error of `clipped`, by level and class of true count, with 95% margins.
 
@@ -97,7 +97,7 @@ def compute(settings: Record, path: Path) -> Record:
     mechanisms["independent"] = lambda rng: rng.normal(counts, sigma)
     variances["independent"] = tree.sums(np.full(counts.size, sigma**2))
 
-    seeds = stream(settings, "real_data/bias").integers(2**63, size=draws).tolist()
+    seeds = stream(settings, "real_data/bias").integers(2**63, size=(draws,))
     return {
         "credit": table.get("credit", path.name),
         "levels": (GRAND_TOTAL, *choices.levels)[choices.depth :],

@@ -32,8 +32,10 @@ def _plot_errors(axes: Axes, numbers: Record) -> None:
     places = np.arange(len(numbers["levels"]))
     for offset, (name, (label, colour, marker)) in enumerate(_MECHANISMS.items(), -2):
         x = places + 0.15 * offset
-        axes.plot(x, _errors(numbers, "measured", name), marker, color=colour, label=label, ms=4.5)
-        theory = np.array(_errors(numbers, "theory", name), float)
+        measured, theory = (
+            np.array(_errors(numbers, kind, name), float) for kind in ("measured", "theory")
+        )
+        axes.plot(x, measured, marker, color=colour, label=label, markersize=4.5)
         axes.plot(x, theory, "_", color=style.THEORY, markersize=9, markeredgewidth=0.6, zorder=1.9)
     axes.plot([], [], "_", color=style.THEORY, markersize=9, markeredgewidth=0.6, label="Theory")
     errors = [e for each in numbers["measured"].values() for e in each if e > _EXACT]
@@ -74,11 +76,11 @@ def _plot_bias(axes: Axes, numbers: Record) -> None:
     axes.axhline(0, color=style.THEORY, linewidth=0.6)
     axes.set_xticks(range(len(numbers["classes"])), _class_names(numbers["classes"]))
     axes.set(title="(b) Bias of the non-negative release", xlabel="True count", ylabel="Mean error")
-    axes.legend()
+    axes.legend(frameon=True, fancybox=False, edgecolor=style.BAND, framealpha=1)
 
 
 def draw(numbers: Record) -> Iterator[Picture | Table]:
-    settings, levels, measured = numbers["settings"], numbers["levels"], numbers["measured"]
+    settings, levels, theory = numbers["settings"], numbers["levels"], numbers["theory"]
     figure = canvas(3.2)
     errors, bias = figure.subplots(1, 2, width_ratios=[1.25, 1])
     _plot_errors(errors, numbers)
@@ -94,7 +96,7 @@ def draw(numbers: Record) -> Iterator[Picture | Table]:
         "before rounding."
     )
     comparison = listing(
-        f"{number(measured['levels'][d])} against {number(measured['paper'][d])} by {levels[d]}"
+        f"{number(theory['levels'][d])} against {number(theory['paper'][d])} by {levels[d]}"
         for d in range(1, len(levels))
     )
     cells = numbers["bias"][-1]
@@ -104,8 +106,8 @@ def draw(numbers: Record) -> Iterator[Picture | Table]:
         "Error by level on real data",
         f"{method} (a) The paper adds noise to the cells alone, so an area's error grows with the "
         "root of its number of cells. The levels mechanism spends part of the budget on each "
-        f"level: its error against the paper's is {comparison}. Independent noise misses the "
-        f"fixed totals by {number(measured['independent'][0])}. (b) Forbidding negative counts "
+        f"level: its exact error against the paper's is {comparison}. Independent noise misses the "
+        f"fixed totals by {number(theory['independent'][0])}. (b) Forbidding negative counts "
         "raises small counts at the expense of large ones: cells with a true count of "
         f"{_class_names(numbers['classes'])[smallest]} move by "
         f"{number(cells['mean'][smallest], 2)} on average. Bars are 95% intervals.",

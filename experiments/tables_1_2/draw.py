@@ -55,8 +55,8 @@ def _figure(numbers: Record) -> Figure:
             marker = "s" if kind == "blocks_to_county" else "^"
             rounding.plot(sums["free"], sums["broken"], marker, **look)
         errors.plot([], [], "o", **look, label=_HIERARCHIES[name])
-    for level, marker in zip(_LEVELS, "^so", strict=True):
-        errors.plot([], [], marker, color=style.GREY, markersize=5, label=level)
+    for label, marker in zip(_LEVELS, "^so", strict=True):
+        errors.plot([], [], marker, color=style.GREY, markersize=5, label=label)
     errors.axline((0, 0), slope=1, color=style.THEORY, linewidth=0.6, zorder=1.9, label="Theory")
     errors.set(
         title="(a) Error of each total",

@@ -103,11 +103,12 @@ class HierarchyNoise:
         """
         one_of("neighbours", neighbours, NEIGHBOURS)
         tree = self.tree
-        path = np.zeros(tree.sizes[-1])  # the dearest path from a node down to a cell
+        path = np.zeros(())  # the dearest path from a node down to a cell
         move = None  # the dearest move among the cells of a node
         for level in reversed(range(tree.depth)):
-            path += 1 / self.measurement_variances[level]
-            path, runner_up = _two_largest(tree, level, path)
+            path, runner_up = _two_largest(
+                tree, level, path + 1 / self.measurement_variances[level]
+            )
             turning_here = np.where(tree.children[level] > 1, path + runner_up, 0)
             below = 0 if move is None else tree.up(level, move, np.maximum)
             move = np.maximum(turning_here, below)
@@ -119,8 +120,13 @@ class HierarchyNoise:
         """The exact variance of every reconciled node, from level 0 (all zero) to the cells."""
         levels = [np.zeros(self.tree.sizes[0])]
         for level, (variance, weight) in enumerate(self._subtrees):
-            inherited = self.tree.down(level, levels[-1])
-            levels.append(variance * (1 - weight) + weight**2 * inherited)
+            # variance·(1 − weight) + weight²·(the parent's), without temporary arrays
+            result = self.tree.down(level, levels[-1])
+            result *= weight
+            result -= variance
+            result *= weight
+            result += variance
+            levels.append(result)
         return levels
 
     def reconcile(
@@ -171,7 +177,8 @@ class HierarchyNoise:
         levels: list[tuple[Floats, Floats]] = []
         for level in reversed(range(tree.depth)):
             pooled = tree.up(level, variance)
-            levels.insert(0, (variance, variance / tree.down(level, pooled)))
+            weight = tree.down(level, pooled)
+            levels.insert(0, (variance, np.divide(variance, weight, out=weight)))
             if level:
                 variance = 1 / (1 / pooled + 1 / self.measurement_variances[level - 1])
         return levels
@@ -196,6 +203,8 @@ def paper_noise(tree: Hierarchy) -> HierarchyNoise:
 
 def _two_largest(tree: Hierarchy, level: int, values: Floats) -> tuple[Floats, Floats]:
     """The largest and the second largest of each node's children; `values` is non-negative."""
+    if values.ndim == 0:
+        return values, values
     largest = tree.up(level, values, np.maximum)
     is_largest = values == tree.down(level, largest)
     tied = tree.up(level, is_largest) > 1
@@ -205,9 +214,13 @@ def _two_largest(tree: Hierarchy, level: int, values: Floats) -> tuple[Floats, F
 def _divide(
     tree: Hierarchy, level: int, parents: Floats, estimates: Floats, weight: Floats
 ) -> Floats:
-    """Spread each parent's gap over its children; in this order an only child is exact."""
-    centred = estimates - weight * tree.down(level, tree.up(level, estimates))
-    return centred + weight * tree.down(level, parents)
+    """Spread each parent's gap over its children. An only child is its parent, to the bit."""
+    values = tree.down(level, parents - tree.up(level, estimates))
+    values *= weight
+    values += estimates
+    only = tree.children[level] == 1
+    values[..., tree.first_child[level][only]] = parents[..., only]
+    return values
 
 
 def _divide_nonnegative(

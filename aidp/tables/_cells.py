@@ -90,39 +90,46 @@ def arrange(
 ) -> Cells:
     """Sort `rows`, whose keys are text, and refuse a key that is blank or repeated."""
     rows = rows.with_columns(rows[level].fill_null("") for level in levels)
-    first_cell = _first_cells(rows, levels)
-    if first_cell is None:
+    shape = _shape(rows, levels)
+    if shape is None:
         rows = rows.sort(levels)
-        first_cell = _first_cells(rows, levels)
-        assert first_cell is not None
-    *upper, distinct = first_cell
+        shape = _shape(rows, levels)
+        assert shape is not None
+    first_cell, repeats = shape
     children = [
         np.diff(np.searchsorted(lower, higher), append=lower.size)
         for higher, lower in pairwise(first_cell)
     ]
-    cells = Cells(rows, tuple(levels), count, Hierarchy(children), upper)
+    children.append(np.diff(first_cell[-1], append=rows.height))
+    cells = Cells(rows, tuple(levels), count, Hierarchy(children), first_cell)
     for depth in range(1, len(levels) + 1):
         _check_keys(cells, depth, as_typed)
-    if distinct.size < rows.height:
+    if repeats:
         _refuse_duplicates(rows, levels)
     return cells
 
 
-def _first_cells(rows: pl.DataFrame, levels: Sequence[str]) -> list[Indices] | None:
-    """The first row of every node, level by level; None unless the rows are in key order."""
-    is_first = np.zeros(rows.height, bool)
+def _shape(rows: pl.DataFrame, levels: Sequence[str]) -> tuple[list[Indices], bool] | None:
+    """The first row of each node above the cells, and whether a key repeats; None if unsorted."""
+    *upper, last = map(pl.col, levels)
+    *changes, fails_to_rise = rows.select(
+        *(key.ne_missing(key.shift()) for key in upper), last <= last.shift()
+    )
+    is_first = pl.repeat(False, rows.height, eager=True).scatter(0, True)
     first_cell = [np.zeros(1, np.intp)]
-    for level in levels:
-        key = pl.col(level)
-        changed = rows.select(key.ne_missing(key.shift())).to_series()
-        # Keys may fall only where their parent changes.
-        falls = rows.select(level).filter(changed).select(key < key.shift()).to_series()
-        changes = changed.to_numpy()
-        if not is_first[changes][falls.fill_null(False).to_numpy()].all():
+    for level, changed in zip(levels, changes, strict=False):
+        if _steps_back(rows[level], changed & ~is_first):
             return None
-        is_first |= changes
-        first_cell.append(np.flatnonzero(is_first))
-    return first_cell
+        is_first |= changed
+        first_cell.append(is_first.arg_true().to_numpy().astype(np.intp))
+    doubtful = fails_to_rise & ~is_first
+    return None if _steps_back(rows[levels[-1]], doubtful) else (first_cell, doubtful.any())
+
+
+def _steps_back(keys: pl.Series, where: pl.Series) -> bool:
+    """Whether any of the marked keys comes before the key above it."""
+    marked = where.arg_true()
+    return (keys[marked] < keys[marked - 1]).any()
 
 
 def tidy(key: pl.Expr) -> pl.Expr:

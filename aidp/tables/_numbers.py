@@ -46,7 +46,7 @@ def parse_counts(
         decimal = "."
     if not source.dtype.is_integer():
         source = source.cast(pl.String)
-    counts = source.cast(pl.Int64, strict=False)
+    counts = source.to_frame().cast(pl.Int64, strict=False).to_series()  # a frame casts in parallel
     if counts.has_nulls() or real:
         unread = counts.is_null().arg_true()
         others = pl.DataFrame([rows[ROW], source])[unread].cast({column: pl.String})
@@ -101,12 +101,15 @@ def _decimal_mark(
 
 
 def _check_range(rows: pl.DataFrame, column: str, values: pl.Series) -> None:
-    if (values < 0).any():
+    doubles = values.to_frame().select(pl.first().cast(pl.Float64))
+    least, total = doubles.select(least=pl.first().min(), total=pl.first().sum()).row(0)
+    if least is None or (least >= 0 and total <= MAX_TOTAL):
+        return
+    if least < 0:
         refuse(rows.filter(values < 0), column, "the count {} is negative")
     if (values > MAX_TOTAL).any():
         fault = f"the count {{}} is too large; the limit is {MAX_TOTAL:.0e}"
         refuse(rows.filter(values > MAX_TOTAL), column, fault)
-    if values.cast(pl.Float64).sum() > MAX_TOTAL:
-        raise InputError(
-            f"column {column!r}: the sum of the counts is too large; the limit is {MAX_TOTAL:.0e}"
-        )
+    raise InputError(
+        f"column {column!r}: the sum of the counts is too large; the limit is {MAX_TOTAL:.0e}"
+    )

@@ -139,6 +139,6 @@ def _read_parquet(data: bytes, request: Request, keys: list[str]) -> pl.DataFram
         positions = find_columns(scan.collect_schema().names(), request.columns)
         check_row_limit(scan.select(pl.len()).collect().item())
         rows = scan.select(pl.nth(i).alias(name) for name, i in positions.items()).collect()
-    except (pl.exceptions.PolarsError, OSError) as error:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"cannot read the Parquet file: {error}") from error
     return rows.with_columns(as_text(rows[key]) for key in keys).with_row_index(ROW, offset=1)

@@ -17,19 +17,20 @@ def round_cells(
     """
     ends = np.cumsum(group_sizes) - 1
     starts = ends - group_sizes + 1
-    rounded = np.floor(cells)
-    owed = totals - np.add.reduceat(rounded, starts)
-    paid = cells - rounded
-    np.cumsum(paid, out=paid)
-    paid -= np.repeat(np.append(0, paid[ends[:-1]]) - uniforms, group_sizes)
-    np.floor(paid, out=paid)
+    rounded = np.floor(cells, out=np.empty(cells.size, np.int64), casting="unsafe")
+    owed = totals.astype(np.int64) - np.add.reduceat(rounded, starts)
+    running = cells - rounded
+    # These steps restart the running sum at each group's U.
+    running[starts] += uniforms - np.append(0, np.add.reduceat(running, starts) + uniforms)[:-1]
+    np.cumsum(running, out=running)
     # Floating-point error must neither overpay a group nor leave it short.
-    np.minimum(paid, np.repeat(owed, group_sizes), out=paid)
+    paid = np.repeat(owed, group_sizes)
+    np.minimum(paid, running, out=paid, casting="unsafe")
     paid[ends] = owed
     rounded += paid
     paid[ends] = 0
     rounded[1:] -= paid[:-1]
-    return rounded.astype(np.int64)
+    return rounded
 
 
 def rounded_variance(variance: Floats) -> Floats:

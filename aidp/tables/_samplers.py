@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from aidp._errors import InputError
@@ -17,7 +18,9 @@ from aidp._validation import Floats, one_of, whole_number
 SAMPLERS = ("exact", "fast")
 
 # About a tenth of a second of OpenDP's time: often enough for a progress bar and for Ctrl-C.
-_BATCH = 4096
+_EXACT_BATCH = 4096
+# Small enough to stay in the processor's cache.
+_FAST_BATCH = 32768
 
 
 class Sampler:
@@ -47,21 +50,29 @@ class Sampler:
         """`values` plus independent noise, telling `advance` how many more are done."""
         if self.name == "exact":
             return _measure_exactly(values, np.sqrt(variances), grid, advance)
-        noisy = self._normals(values.size)
-        noisy *= np.sqrt(variances)
-        noisy += values
+        noisy = np.empty_like(values)
+        scales = np.broadcast_to(np.sqrt(variances), values.shape)
+
+        def fill(start: int, words: NDArray[np.uint64]) -> None:
+            part = slice(start, start + _FAST_BATCH)
+            noisy[part] = values[part] + scales[part] * _normals(words)
+
+        # The bits are drawn in order on this thread, so a seed gives one result on any machine.
+        starts = range(0, values.size, _FAST_BATCH)
+        words = (self._words(min(_FAST_BATCH, values.size - start)) for start in starts)
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            list(pool.map(fill, starts, words))
         advance(values.size)
         return noisy
 
-    def _words(self, size: int) -> np.ndarray:
+    def _words(self, size: int) -> NDArray[np.uint64]:
         return np.frombuffer(self._random_bytes(8 * size), "<u8")
 
-    def _normals(self, size: int) -> Floats:
-        # A sign and 63 bits of tail probability make the law symmetric, and reach 9.1σ.
-        signed = (self._words(size) | np.uint64(1)).view(np.int64).astype(np.float64)
-        tail = np.abs(signed)
-        tail *= 2.0**-64
-        return np.copysign(ndtri(tail, out=tail), signed, out=tail)
+
+def _normals(words: NDArray[np.uint64]) -> Floats:
+    """A sign and 63 bits of tail probability make the law symmetric, and reach 9.1σ."""
+    signed = (words | np.uint64(1)).view(np.int64).astype(np.float64)
+    return np.copysign(ndtri(np.abs(signed) * 2.0**-64), signed)
 
 
 def gaussian_measurement(scale: float, size: int, grid: int) -> Any:
@@ -88,7 +99,7 @@ def _measure_exactly(
     scales = np.broadcast_to(scales, values.shape)
     order = np.argsort(scales, kind="stable")
     runs = np.split(order, np.flatnonzero(np.diff(scales[order])) + 1)
-    batches = [run[i : i + _BATCH] for run in runs for i in range(0, run.size, _BATCH)]
+    batches = [run[i : i + _EXACT_BATCH] for run in runs for i in range(0, run.size, _EXACT_BATCH)]
     build = cache(gaussian_measurement)
     mechanisms = [build(float(scales[batch[0]]), batch.size, grid) for batch in batches]
     noisy = np.empty_like(values)

@@ -26,7 +26,13 @@ def read_workbook(data: bytes, request: Request, count: str | None) -> Sheet:
         )
         rows = rows.with_row_index(ROW, offset=1).slice(header_row)
         stored = None if count is None else _numbers(book, name, header_row, positions[count])
-    except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
+    except BaseException as error:
+        # A damaged file can make the Rust reader panic, with a class that cannot be imported.
+        known = isinstance(
+            error, fastexcel.FastExcelError | zipfile.BadZipFile | NotImplementedError
+        )
+        if not known and type(error).__name__ != "PanicException":
+            raise
         reason = str(error).splitlines()[0]
         raise InputError(
             f"cannot open the workbook; it may be damaged or protected by a password ({reason})"

@@ -74,7 +74,8 @@ def check_table_name(path: Path) -> None:
 
 def _inert(text: pl.Series) -> pl.Series:
     """Put an apostrophe, a spreadsheet's mark for text, before whatever it would run."""
-    if ((text >= "0") & (text < ":")).all():  # codes are spared the search
+    starts_with_digit = pl.first().is_between(pl.lit("0"), pl.lit(":"))
+    if text.to_frame().select(starts_with_digit.all()).item():  # codes are spared the search
         return text
     runs = text.str.contains(_FORMULA)
     if not runs.any():

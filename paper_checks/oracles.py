@@ -7,6 +7,9 @@ from scipy import linalg
 from aidp._validation import Floats
 from paper_checks import exact
 
+# A feasible problem's dual bound is at most zero, however inexact the solver, but for rounding.
+ROUNDING = 1e-12
+
 
 def solve(objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint]) -> float:
     problem = cp.Problem(objective, constraints)
@@ -16,10 +19,22 @@ def solve(objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint]
 
 
 def distance_from_feasible(rows: Floats) -> float:
-    """Return the least tr(BᵀRB) over the elliptope, for an orthonormal B; 0 if feasible."""
+    """Bound from below the least tr(BᵀRB) over the elliptope, for an orthonormal B."""
     basis = linalg.orth(rows.T)
     matrix = cp.Variable((len(basis), len(basis)), PSD=True)
-    return solve(cp.Minimize(cp.trace(basis.T @ matrix @ basis)), [cp.diag(matrix) == 1])
+    unit = cp.diag(matrix) == 1
+    solve(cp.Minimize(cp.trace(basis.T @ matrix @ basis)), [unit])
+    return _dual_bound(basis @ basis.T, unit.dual_value)
+
+
+def distance_from_condition(f: Floats) -> float:
+    """Bound from below the least ‖L_F(C) − 1‖∞ over the elliptope."""
+    matrix, distance = cp.Variable((len(f), len(f)), PSD=True), cp.Variable()
+    error = cp.hstack([column @ matrix @ column for column in f.T]) - 1
+    above, below, unit = error <= distance, -error <= distance, cp.diag(matrix) == 1
+    solve(cp.Minimize(distance), [above, below, unit])
+    weights = above.dual_value - below.dual_value
+    return _dual_bound(f * weights @ f.T, unit.dual_value) - weights.sum()
 
 
 def solution_variable(rows: Floats) -> tuple[cp.Variable, cp.Expression, list[cp.Constraint]]:
@@ -53,3 +68,8 @@ def assert_witness(witness: Floats, rows: Floats) -> None:
 
 def rank(matrix: Floats) -> int:
     return int(np.linalg.matrix_rank(matrix, tol=1e-7, hermitian=True))
+
+
+def _dual_bound(cost: Floats, multipliers: Floats) -> float:
+    """Bound ⟨cost, R⟩ from below over the elliptope; any multipliers of diag R = 1 will do."""
+    return len(cost) * np.linalg.eigvalsh(cost + np.diag(multipliers))[0] - multipliers.sum()

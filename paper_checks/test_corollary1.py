@@ -45,7 +45,7 @@ def test_on_the_boundary_the_weighted_cells_have_a_solution_of_rank_one(weights)
 def test_balance_agrees_with_a_convex_solver_on_every_small_vector(key_number):
     vectors = [b for b in combinations_with_replacement(range(5), 4) if any(b)]
     for b in vectors:
-        feasible = oracles.distance_from_feasible(np.array([b], float)) < 1e-7
+        feasible = oracles.distance_from_feasible(np.array([b], float)) < oracles.ROUNDING
         assert feasible == (2 * max(b) <= sum(b)) == is_balanced(b)
     key_number(len(vectors), "sorted vectors in {0, …, 4}⁴, on all of which CVXPY agrees")
 

@@ -2,10 +2,9 @@
 
 from itertools import combinations, product
 
-import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import linalg
 
@@ -16,15 +15,6 @@ from paper_checks.strategies import faces, full_rank_rows, weight_vectors
 
 # Each row is balanced, yet their difference forces the first cell to be noiseless.
 JOINTLY_INFEASIBLE = np.array([[1.0, 1, 1, 1], [2, 1, 1, 1]])
-# Below this an interior-point solver cannot tell a distance from zero.
-SOLVER_NOISE = 1e-7
-
-
-def distance_from_condition(f):
-    """The least ‖L_F(C) − 1‖∞ over the correlation matrices C, by CVXPY."""
-    matrix = cp.Variable((len(f), len(f)), PSD=True)
-    image = cp.hstack([column @ matrix @ column for column in f.T])
-    return oracles.solve(cp.Minimize(cp.norm_inf(image - 1)), [cp.diag(matrix) == 1])
 
 
 def test_the_printed_f_rejects_a_feasible_problem(key_number):
@@ -38,11 +28,13 @@ def test_the_printed_f_rejects_a_feasible_problem(key_number):
 
 
 @given(full_rank_rows())
+@example(np.array([[1.0, 0, 1, 0, 2], [0, 1, 0, 1, 2]]))  # each has one solution, of rank 1
+@example(np.array([[1.0, 0, 0, 3, 2, 0, 4], [0, 1, 0, -2, 0, 0, -1], [0, 0, 1, 0, 0, 2, 1]]))
 def test_the_condition_agrees_with_an_independent_solver(rows):
     reduction = theorem2(rows)
     decision = reduction.decide()
-    assert (distance_from_condition(reduction.f) < SOLVER_NOISE) == decision.feasible
-    assert (oracles.distance_from_feasible(rows) < SOLVER_NOISE) == decision.feasible
+    assert (oracles.distance_from_condition(reduction.f) < oracles.ROUNDING) == decision.feasible
+    assert (oracles.distance_from_feasible(rows) < oracles.ROUNDING) == decision.feasible
     if decision.feasible:
         oracles.assert_solution(reduction.lift(decision.correlation), rows)
     else:
@@ -70,7 +62,7 @@ def test_no_entry_of_f_exceeds_one(rows):
 
 def test_balanced_rows_can_be_jointly_infeasible():
     assert is_balanced(JOINTLY_INFEASIBLE).all()
-    assert distance_from_condition(theorem2(JOINTLY_INFEASIBLE).f) > 0.1
+    assert oracles.distance_from_condition(theorem2(JOINTLY_INFEASIBLE).f) > 0.1
     with pytest.raises(aidp.InfeasibleError) as caught:
         aidp.max_entropy(JOINTLY_INFEASIBLE, 1.0)
     oracles.assert_witness(caught.value.witness, JOINTLY_INFEASIBLE)
@@ -113,7 +105,7 @@ def test_the_hard_search_is_over_cuts_while_the_condition_is_convex(key_number):
     weights = np.arange(101, 116)
     closest = np.abs(np.array(list(product([1, -1], repeat=len(weights)))) @ weights).min()
     assert closest > 0
-    assert distance_from_condition(theorem2(weights).f) < SOLVER_NOISE
+    assert oracles.distance_from_condition(theorem2(weights).f) < oracles.ROUNDING
     key_number(closest, "least sᵀb in size over all cuts, for the feasible b = (101, …, 115)")
 
 

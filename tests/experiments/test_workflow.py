@@ -1,0 +1,182 @@
+"""The real DAG, on small targets of the quick profile, in a copy of the repository."""
+
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+TARGETS = ["figures/theorem1.png", "results/proposition2.json"]
+SAMPLING = {"proposition2_shard", "proposition2_numbers"}
+THEOREM1 = {"theorem1_numbers", "theorem1_picture"}
+
+
+class Clone:
+    def __init__(self, root):
+        self.root = root
+        self.out = root / "results/quick"
+
+    def command(self, *arguments, quick=True):
+        profile = ["--profile", self.root / "experiments/profiles/quick"] if quick else []
+        return [sys.executable, "-m", "snakemake", *profile, *arguments]
+
+    def run(self, *arguments, quick=True, succeeds=True):
+        done = subprocess.run(
+            self.command(*arguments, quick=quick),
+            cwd=self.root,
+            env=os.environ | {"PATH": os.defpath},  # The environment is not activated.
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=600,
+        )
+        assert (done.returncode == 0) == succeeds, done.stdout
+        return done.stdout
+
+    def pending(self, *arguments):
+        plan = self.run(*TARGETS, *arguments, "--dry-run")
+        return set(re.findall(r"^rule (\w+):$", plan, re.MULTILINE))
+
+    @contextmanager
+    def edited(self, name, old, new):
+        path = self.root / name
+        text, stat = path.read_text(), path.stat()
+        assert old in text
+        path.write_text(text.replace(old, new, 1))
+        try:
+            yield
+        finally:
+            path.write_text(text)
+            os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+
+
+def contents(folder, *patterns):
+    patterns = patterns or ("figures/*", "results/**/*.json")
+    files = [file for pattern in patterns for file in folder.glob(pattern)]
+    assert files
+    return {file.relative_to(folder): file.read_bytes() for file in files}
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    root = tmp_path_factory.mktemp("a clone with spaces")
+    shutil.copy(ROOT / "Snakefile", root)
+    # figures/ comes last, so that it is newer than all that it is made from.
+    for name in ("aidp", "experiments", "paper_checks", "notebooks", "figures"):
+        ignore = shutil.ignore_patterns("__pycache__", ".ipynb_checkpoints")
+        shutil.copytree(ROOT / name, root / name, ignore=ignore, copy_function=shutil.copy)
+    return Clone(root)
+
+
+@pytest.fixture(scope="module")
+def finished(clone):
+    clone.run(*TARGETS, "--cores", "2")
+    return clone
+
+
+def test_a_fresh_clone_recomputes_every_tracked_figure(clone):
+    plan = clone.run("--dry-run", quick=False)
+    outputs = ", ".join(re.findall(r"^    output: (.*)$", plan, re.MULTILINE)).split(", ")
+    tracked = {f"figures/{file.name}" for file in (clone.root / "figures").iterdir()}
+    planned = {name for name in outputs if name.startswith("figures/")}
+    assert planned == {name for name in tracked if not name.startswith("figures/bench")}
+    for notebook in ROOT.glob("notebooks/*.ipynb"):
+        assert f"results/notebooks/{notebook.stem}.html" in outputs
+
+
+def test_a_quick_run_leaves_the_tracked_figures_alone(finished):
+    assert (finished.out / "figures/theorem1.pdf").is_file()
+    assert contents(finished.root, "figures/*") == contents(ROOT, "figures/*")
+
+
+def test_a_second_run_does_nothing(finished):
+    assert "Nothing to be done" in finished.run(*TARGETS)
+
+
+def test_a_changed_setting_reruns_its_own_artifact_alone(finished):
+    with finished.edited("experiments/config.yaml", "a_m: 2", "a_m: 3"):
+        assert finished.pending() == THEOREM1
+
+
+def test_a_new_seed_reruns_what_is_random_and_a_drawing_script_only_its_picture(finished):
+    with finished.edited("experiments/theorem1/draw.py", "\n", "\n\n"):
+        assert finished.pending("--config", "seed=1") == SAMPLING | {"theorem1_picture"}
+
+
+def test_a_changed_library_file_reruns_the_scripts_that_import_it(finished):
+    with finished.edited("aidp/privacy/_calibration.py", "\n", "\n\n"):
+        assert finished.pending() == THEOREM1
+
+
+def test_a_misspelt_setting_is_refused_by_name(clone):
+    assert "'sead' was unexpected" in clone.run("--dry-run", "--config", "sead=1", succeeds=False)
+
+
+def test_a_missing_check_fails_the_ledger_and_leaves_no_table(tmp_path, clone):
+    broken = Clone(shutil.copytree(clone.root, tmp_path / "c", ignore=lambda *_: ["results"]))
+    for check in broken.root.glob("paper_checks/test_*.py"):
+        check.unlink()
+    assert "is missing" in broken.run("figures/ledger.md", succeeds=False)
+    assert not list(broken.out.rglob("ledger.*"))
+
+
+def test_a_killed_run_on_one_core_resumes_to_the_same_bytes(finished, tmp_path):
+    arguments = [*TARGETS, "--cores", "1", "--directory", tmp_path]
+    process = subprocess.Popen(
+        finished.command(*arguments),
+        cwd=finished.root,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        while len(logs := list(tmp_path.glob("results/logs/proposition2_shard*.log"))) < 2:
+            assert process.poll() is None
+            time.sleep(0.01)
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    first, second = (
+        tmp_path / "results/proposition2" / f"{log.stem.partition('_')[2]}.json"
+        for log in sorted(logs, key=lambda log: log.stat().st_mtime_ns)
+    )
+    written = first.stat().st_mtime_ns
+    second.write_text('{"cases": [')  # The worst moment: in the middle of writing.
+
+    finished.run(*arguments, "--unlock")
+    finished.run(*arguments)
+    assert first.stat().st_mtime_ns == written
+    assert contents(tmp_path) == contents(finished.out)
+
+
+def test_a_cluster_run_gives_the_same_numbers(finished, tmp_path):
+    submitted = tmp_path / "submitted.txt"
+    submit = shlex.join(["sh", str(Path(__file__).with_name("submit.sh")), str(submitted)])
+    finished.run(
+        "results/proposition2.json",
+        *("--directory", tmp_path, "--executor", "cluster-generic", "--jobs", "2"),
+        *("--cluster-generic-submit-cmd", submit + " {rule} {threads} {resources.mem_mb}"),
+        *("--seconds-between-status-checks", "1"),
+    )
+    assert submitted.read_text().splitlines() == [
+        "proposition2_shard 1 500",
+        "proposition2_shard 1 500",
+        "proposition2_numbers 1 2000",
+    ]
+    assert contents(tmp_path) == contents(finished.out, "results/proposition2.json", "*/*/*.json")
+
+
+def test_every_rule_that_runs_declares_a_log_threads_memory_and_time():
+    text = "\n".join(path.read_text() for path in ROOT.glob("experiments/rules/*.smk"))
+    rules = [rule for rule in re.split(r"(?m)^ *rule\b", text) if "shell:" in rule]
+    assert rules
+    for rule in rules:
+        assert all(word in rule for word in ("log:", "threads:", "mem_mb=", "runtime=")), rule

@@ -92,7 +92,7 @@ def arrange(
     rows = rows.with_columns(rows[level].fill_null("") for level in levels)
     shape = _shape(rows, levels)
     if shape is None:
-        rows = rows.sort(levels)
+        rows = rows.sort(_sort_key(rows[level]) for level in levels)
         shape = _shape(rows, levels)
         assert shape is not None
     first_cell, repeats = shape
@@ -107,6 +107,13 @@ def arrange(
     if repeats:
         _refuse_duplicates(rows, levels)
     return cells
+
+
+def _sort_key(keys: pl.Series) -> pl.Expr:
+    """Keys that repeat sort several times faster as their ranks than as text."""
+    if 4 * keys.to_frame().select(pl.first().approx_n_unique()).item() > keys.len():
+        return pl.col(keys.name)
+    return pl.col(keys.name).cast(pl.Enum(keys.unique().sort())).to_physical()
 
 
 def _shape(rows: pl.DataFrame, levels: Sequence[str]) -> tuple[list[Indices], bool] | None:

@@ -28,7 +28,7 @@ table.sort(keys).write_csv(sys.argv[2])
 def measure(rows: int = 8_000_000, exact_rows: int = 300_000) -> list[Measurement]:
     """Time the fast sampler on a CSV of `rows` cells and the exact one on `exact_rows`."""
     blocks = census_like(rows)
-    # Sorting dominates in random order; in key order, everything else shows.
+    # In random order the sort dominates the baseline; in key order, everything else shows.
     return [
         _fast_sampler(blocks, "random order"),
         _fast_sampler(blocks.sort(LEVELS), "key order"),

@@ -17,7 +17,7 @@ def echelon(rows: Floats) -> Floats:
     cells with small σ beside one on cells with large σ.
     """
     reduced = np.array(rows, dtype=np.float64)
-    terms = np.abs(reduced)
+    terms = _input_terms(reduced)
     independent = np.zeros(len(reduced), dtype=bool)
     for index, row in enumerate(reduced):
         sizes = np.abs(row)
@@ -40,3 +40,13 @@ def echelon(rows: Floats) -> Floats:
         inherited[updated == 0] = 0
         reduced[others], terms[others] = updated, inherited
     return reduced[independent]
+
+
+def _input_terms(rows: Floats) -> Floats:
+    """Rows that were computed carry errors as large as their row and their column allow."""
+    sizes = np.abs(rows)
+    row_scale = sizes.max(axis=1, keepdims=True)
+    column_scale = (sizes / np.where(row_scale > 0, row_scale, 1)).max(axis=0, initial=0)
+    # A column with nothing above rounding error has no scale of its own.
+    column_scale[column_scale <= _CANCELLED_ENTRY] = 1
+    return row_scale * column_scale * (sizes > 0)

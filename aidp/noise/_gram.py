@@ -45,9 +45,16 @@ class Rows:
                 f"{disjoint} disjoint ones (limit {MAX_OVERLAPPING_ROWS}), and {work} products "
                 f"of entries are needed (limit {MAX_ENTRIES})"
             )
+        # The disjoint row that holds each cell, or `disjoint` where none does.
+        self.owners = np.full(matrix.shape[1], disjoint)
         if not isinstance(matrix, np.ndarray):
             first, others = matrix[:disjoint].tocsc(), matrix[disjoint:].tocsc()
+            self.owners[np.diff(first.indptr) > 0] = first.indices
             self._products = (first * first).T, _pairs(first, others), _pairs(others, others)
+
+    def corner(self, weights: Floats) -> Floats:
+        """Return Σwᵢbᵢ² for each disjoint row."""
+        return weights @ self._products[0] if self.disjoint else np.empty(0)
 
     def gram(self, weights: Floats) -> Arrow:
         """Return B·diag(weights)·Bᵀ."""
@@ -89,6 +96,10 @@ class Gram:
         """Project to rounding error, removing what the conditioning of M left behind."""
         return self.project(self.project(vectors))
 
+    def leverage(self) -> Floats:
+        """Return hᵢ = wᵢbᵢᵀM⁻¹bᵢ: the share of its variance that conditioning takes from cell i."""
+        return self.weights * self.rows.quadratic(self.inverse)
+
     def sandwich(self, change: Arrow) -> Arrow:
         """Return the arrow of M⁻¹·change·M⁻¹."""
         coupling, inverse = self.coupling, self.inverse
@@ -106,16 +117,16 @@ class Gram:
 
 
 def factorise(rows: Rows, weights: Floats) -> Gram:
-    """Factorise M for positive weights; raise LinAlgError if it is singular."""
+    """Factorise M, for weights of either sign; raise LinAlgError if it is singular."""
     gram = rows.gram(weights)
+    if not gram.corner.all():
+        raise np.linalg.LinAlgError("a disjoint row has a zero pivot")
     coupling, schur = _eliminate(gram)
-    root = np.linalg.cholesky(schur)
-    half = np.linalg.inv(root)
-    rest = half.T @ half
+    rest = np.linalg.inv(schur)
     cross = -coupling @ rest
     inverse = Arrow(1 / gram.corner - np.vecdot(cross, coupling), cross, rest)
-    log_det = np.log(gram.corner).sum() + 2 * np.log(root.diagonal()).sum()
-    amplification = (rest.diagonal() * gram.rest.diagonal()).max(initial=1)
+    log_det = np.log(np.abs(gram.corner)).sum() + np.linalg.slogdet(schur).logabsdet
+    amplification = np.abs(rest.diagonal() * gram.rest.diagonal()).max(initial=1)
     return Gram(rows, weights, gram.corner, coupling, inverse, log_det, amplification)
 
 

@@ -118,7 +118,8 @@ def scale_mixture(
     shared_scale : bool
         By default each cell draws its own S, as in the paper, and `sample` raises an error
         when they come out unbalanced, which is likely in small groups. If true, cells linked
-        by invariants share one S: the marginals are the same, and no draw can fail.
+        by invariants share one S: the marginals are the same, and no draw can fail. But a
+        small S then leaves a whole group with little noise, which protects much less.
 
     Examples
     --------

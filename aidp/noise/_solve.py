@@ -17,7 +17,7 @@ from aidp.noise._ties import find_ties
 
 # Up to this many cells the dense solver is the quicker.
 _SMALL = 100
-_MAX_ELIMINATION_WORK = 2e9
+_MAX_ELIMINATION_WORK = 1e10
 _MAX_MERGES = 20
 
 
@@ -65,8 +65,8 @@ def solve_coupled(rows: Matrix, sigma: Floats, merges: int = 0) -> Block:
             return Factored(optimum.factor, optimum.precisions)
     raise ConvergenceError(
         f"the maximum-entropy solver did not converge on {count} linked invariants over {size} "
-        "cells. They are nearly dependent or at the edge of feasibility, which needs the dense "
-        f"solver, and that takes at most {MAX_DENSE_CELLS} cells"
+        "cells. They are nearly dependent, at the edge of feasibility, or have too many dominant "
+        f"cells; that needs the dense solver, whose limit is {MAX_DENSE_CELLS} cells"
     )
 
 
@@ -78,11 +78,13 @@ def _shortcut(rows: Matrix, merges: int) -> Block | None:
             inner = solve(split(ties.rows), np.ones(ties.rows.shape[1]), merges + 1)
             return Tied(inner, ties.source, ties.sign)
         except InfeasibleError as error:
-            # A witness on a proper face need not hold on all of ker B; look for one that does.
-            if ties.keeps_kernel:
+            # A witness on a proper face need not hold on all of ker B, and the dense solver
+            # judges near misses better. Otherwise the search for a witness starts again.
+            if ties.keeps_kernel and rows.shape[1] > MAX_DENSE_CELLS:
                 error.witness = (error.witness / np.bincount(ties.source))[ties.source]
                 raise
-    if rows.shape[1] > _SMALL:
-        with suppress(ConvergenceError):
+    count, size = rows.shape
+    if size > MAX_DENSE_CELLS or size > max(_SMALL, 4 * count):
+        with suppress(ConvergenceError, np.linalg.LinAlgError):
             return solve_large(rows)
     return None

@@ -17,7 +17,6 @@ from aidp.elliptope._balance import balance_witness
 # Rows that come from elimination carry rounding error, so Newton's method gets the close calls.
 _UNBALANCED = 1e-11
 _TIGHT = 1e-13
-_SMALLEST_TIED_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,9 @@ def find_ties(rows: Matrix) -> Ties | None:
         return None
     tight = sparse.csr_array(rows[candidates])
     smallest = np.minimum.reduceat(np.abs(tight.data), tight.indptr[:-1])
-    tight = tight[smallest >= _SMALLEST_TIED_WEIGHT * largest[candidates]]
+    # A weight as small as the slack is not held in place, as in (1, 1, 1e-14).
+    doubt = 100 * np.maximum(np.abs(slack[candidates]), np.finfo(float).eps)
+    tight = tight[smallest > doubt * largest[candidates]]
     if tight.shape[0] == 0:
         return None
     source, sign = _signed_components(tight)

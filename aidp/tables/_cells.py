@@ -12,6 +12,7 @@ import polars as pl
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
 from aidp.noise._hierarchy import Hierarchy
+from aidp.tables._remedies import Remedies
 from aidp.tables._rows import MAX_LEVELS, ROW, SPACES, is_blank, listing, plain, quote, refuse
 
 GRAND_TOTAL = "total"
@@ -28,6 +29,7 @@ class Cells:
     count: str | None
     tree: Hierarchy
     first_cell: list[Indices]  # of each node, for the levels above the cells
+    remedies: Remedies
 
     def keys(self, depth: int) -> pl.DataFrame:
         """One row for each node of a level, with its own key and its ancestors'."""
@@ -86,7 +88,12 @@ def check_names(levels: Sequence[str], count: str | None) -> tuple[str, ...]:
 
 
 def arrange(
-    rows: pl.DataFrame, levels: Sequence[str], count: str | None, *, as_typed: bool
+    rows: pl.DataFrame,
+    levels: Sequence[str],
+    count: str | None,
+    remedies: Remedies,
+    *,
+    as_typed: bool,
 ) -> Cells:
     """Sort `rows`, whose keys are text, and refuse a key that is blank or repeated."""
     rows = rows.with_columns(rows[level].fill_null("") for level in levels)
@@ -101,11 +108,11 @@ def arrange(
         for higher, lower in pairwise(first_cell)
     ]
     children.append(np.diff(first_cell[-1], append=rows.height))
-    cells = Cells(rows, tuple(levels), count, Hierarchy(children), first_cell)
+    cells = Cells(rows, tuple(levels), count, Hierarchy(children), first_cell, remedies)
     for depth in range(1, len(levels) + 1):
         _check_keys(cells, depth, as_typed)
     if repeats:
-        _refuse_duplicates(rows, levels)
+        _refuse_duplicates(cells)
     return cells
 
 
@@ -153,10 +160,7 @@ def _check_keys(cells: Cells, depth: int, as_typed: bool) -> None:
     if untidy.is_empty():
         return
     if not (blank := frame.filter(is_blank(key))).is_empty():
-        remedy = (
-            f"Every row needs every key. If such rows are subtotals, leave them out with "
-            f"--where '{level}!='; if the table ends above this row, give --last-row."
-        )
+        remedy = f"Every row needs every key. {cells.remedies.blank_key.format(level)}"
         refuse(blank, level, "the key is blank", remedy)
     if as_typed:
         return
@@ -174,12 +178,12 @@ def _check_keys(cells: Cells, depth: int, as_typed: bool) -> None:
         )
 
 
-def _refuse_duplicates(frame: pl.DataFrame, levels: Sequence[str]) -> None:
-    frame = frame.sort(ROW)
+def _refuse_duplicates(cells: Cells) -> None:
+    frame, levels = cells.frame.sort(ROW), cells.levels
     repeats = frame.filter(~pl.struct(levels).is_first_distinct())
     key = repeats.select(levels).head(1)
     original = frame.join(key, on=levels, how="semi")[ROW].min()
     named = listing(key.row(0)).replace("{", "{{").replace("}", "}}")
     fault = f"the key ({named}) is a duplicate of row {original!r}"
-    remedy = "Each cell needs one row: add a level that tells them apart, or select with --where."
+    remedy = f"Each cell needs one row. {cells.remedies.duplicate_key}"
     refuse(repeats, levels[-1], fault, remedy)

@@ -9,6 +9,7 @@ import polars as pl
 from aidp._errors import InputError
 from aidp.tables._cells import Cells, arrange
 from aidp.tables._numbers import parse_counts
+from aidp.tables._remedies import FOR_FRAME
 from aidp.tables._rows import ROW, check_row_limit, find_columns
 
 
@@ -25,8 +26,8 @@ def cells_from_frame(frame: Any, levels: Sequence[str], count: str, *, real: boo
     positions = find_columns(list(frame.columns), [*levels, count])
     rows = pl.DataFrame({name: take(i) for name, i in positions.items()}).with_row_index(ROW)
     rows = rows.with_columns(as_text(rows[level]) for level in levels)
-    counts = parse_counts(rows, count, real=real, decimal=None, semicolons=False)
-    return arrange(rows.with_columns(counts), levels, count, as_typed=True)
+    counts = parse_counts(rows, count, FOR_FRAME, real=real, decimal=None, semicolons=False)
+    return arrange(rows.with_columns(counts), levels, count, FOR_FRAME, as_typed=True)
 
 
 def as_text(keys: pl.Series) -> pl.Series:

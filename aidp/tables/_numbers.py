@@ -3,6 +3,7 @@
 import polars as pl
 
 from aidp._errors import InputError
+from aidp.tables._remedies import Remedies
 from aidp.tables._rows import MAX_TOTAL, ROW, SPACES, is_blank, refuse
 
 # Real values are held as decimals, so that a total is the same in whatever order it is added
@@ -21,7 +22,7 @@ def _spelling(decimal: str) -> str:
     if decimal == ".":
         grouped += "|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}"  # lakhs and crores
     digits = f"({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+"
-    return f"^[-+−]?({digits})([eE][-+]?[0-9]+)?$"
+    return f"^[-+−]?({digits})([eE][-+]?[0-9]{{1,4}})?$"
 
 
 def looks_numeric(text: pl.Expr) -> pl.Expr:
@@ -30,7 +31,13 @@ def looks_numeric(text: pl.Expr) -> pl.Expr:
 
 
 def parse_counts(
-    rows: pl.DataFrame, column: str, *, real: bool, decimal: str | None, semicolons: bool
+    rows: pl.DataFrame,
+    column: str,
+    remedies: Remedies,
+    *,
+    real: bool,
+    decimal: str | None,
+    semicolons: bool,
 ) -> pl.Series:
     """The column as Int64, or as exact decimals when `real`; any other value is refused.
 
@@ -50,27 +57,31 @@ def parse_counts(
     if counts.has_nulls() or real:
         unread = counts.is_null().arg_true()
         others = pl.DataFrame([rows[ROW], source])[unread].cast({column: pl.String})
-        parsed = _parse_text(others, column, real, decimal, semicolons)
+        parsed = _parse_text(others, column, remedies, real, decimal, semicolons)
         counts = counts.cast(parsed.dtype).scatter(unread, parsed)
     _check_range(pl.DataFrame([rows[ROW], source]), column, counts)
     return counts
 
 
 def _parse_text(
-    rows: pl.DataFrame, column: str, real: bool, decimal: str | None, semicolons: bool
+    rows: pl.DataFrame,
+    column: str,
+    remedies: Remedies,
+    real: bool,
+    decimal: str | None,
+    semicolons: bool,
 ) -> pl.Series:
     """Read the values that are more than plain digits."""
     rows = rows.with_columns(pl.col(column).str.strip_chars(SPACES).str.replace_many(_FULL_WIDTH))
     if not (missing := rows.filter(is_blank(pl.col(column)))).is_empty():
-        remedy = "Write 0 for an empty cell; if the table ends above this row, give --last-row."
-        refuse(missing, column, "the count is missing", remedy)
+        refuse(missing, column, "the count is missing", remedies.missing_count)
     fits = {mark: rows[column].str.contains(_spelling(mark)) for mark in _OTHER_MARK}
     if not (unfit := rows.filter(~(fits["."] | fits[","]))).is_empty():
         refuse(unfit, column, "{} is not a number")
-    decimal = decimal or _decimal_mark(rows, column, fits, real, semicolons)
+    decimal = decimal or _decimal_mark(rows, column, remedies, fits, real, semicolons)
     if not (unfit := rows.filter(~fits[decimal])).is_empty():
         fault = f"{{}} is not a number if the decimal mark is {decimal!r}"
-        refuse(unfit, column, fault, "Use one mark throughout, and name it with --decimal.")
+        refuse(unfit, column, fault, remedies.mixed_marks)
     spelling = dict.fromkeys(_SPACERS + _OTHER_MARK[decimal], "") | {decimal: ".", "−": "-"}
     text = rows[column].str.replace_many(spelling)
     _check_range(rows, column, text.cast(pl.Float64))
@@ -79,13 +90,17 @@ def _parse_text(
         return values
     whole = values.cast(pl.Int64)
     if not (broken := rows.filter(values != whole)).is_empty():
-        remedy = "For real values give --real (in Python, real=True)."
-        refuse(broken, column, "{} is not a whole number", remedy)
+        refuse(broken, column, "{} is not a whole number", remedies.fraction)
     return whole
 
 
 def _decimal_mark(
-    rows: pl.DataFrame, column: str, fits: dict[str, pl.Series], real: bool, semicolons: bool
+    rows: pl.DataFrame,
+    column: str,
+    remedies: Remedies,
+    fits: dict[str, pl.Series],
+    real: bool,
+    semicolons: bool,
 ) -> str:
     """The mark that some value proves, as 0,5 or 1.234.567 does, or else the customary one."""
     proofs = {mark: (fits[mark] & ~fits[other]).sum() for mark, other in _OTHER_MARK.items()}
@@ -95,8 +110,8 @@ def _decimal_mark(
     # the second as a whole one, except where semicolons stand in for commas.
     doubtful = "[.,]" if semicolons else "," if real else "[.]"
     if not (unsettled := rows.filter(pl.col(column).str.contains(doubtful))).is_empty():
-        remedy = "Say which is the decimal mark: --decimal . or --decimal ,"
-        refuse(unsettled, column, "in {} the mark may set off thousands or decimals", remedy)
+        fault = "in {} the mark may set off thousands or decimals"
+        refuse(unsettled, column, fault, remedies.doubtful_mark)
     return "."
 
 

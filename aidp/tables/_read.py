@@ -12,6 +12,7 @@ from aidp.tables._cells import Cells, arrange, check_names, tidy
 from aidp.tables._frames import as_text
 from aidp.tables._layout import Request, Sheet, table_body
 from aidp.tables._numbers import parse_counts
+from aidp.tables._remedies import FOR_FILE
 from aidp.tables._rows import ROW, check_row_limit, find_columns, plain
 from aidp.tables._select import Condition, Cut, select
 from aidp.tables._text import read_text, refuse_unreadable
@@ -78,9 +79,11 @@ def read_cells(
     columns = [rows[name] for name in (ROW, *levels)]
     if count is not None:
         mark, semicolons = sheet.decimal or options.decimal, sheet.semicolons
-        columns.append(parse_counts(rows, count, real=real, decimal=mark, semicolons=semicolons))
+        columns.append(
+            parse_counts(rows, count, FOR_FILE, real=real, decimal=mark, semicolons=semicolons)
+        )
     del sheet, rows  # the sort needs the memory
-    return arrange(pl.DataFrame(columns), levels, count, as_typed=options.keys == "typed")
+    return arrange(pl.DataFrame(columns), levels, count, FOR_FILE, as_typed=options.keys == "typed")
 
 
 def _read_sheet(path: Path, keys: list[str], count: str | None, options: ReadOptions) -> Sheet:

@@ -23,7 +23,7 @@ def check_row_limit(rows: int) -> None:
     if rows > MAX_ROWS:
         raise InputError(
             f"the table has {rows:,} rows and the limit is {MAX_ROWS:,}; split it between "
-            "invariant totals, and see docs/releasing.md for what that does to the guarantee"
+            "invariant totals, and see docs/privacy.md for what that does to the guarantee"
         )
 
 

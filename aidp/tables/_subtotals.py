@@ -15,12 +15,12 @@ from aidp.tables._rows import ROW, plural, quote
 
 _TOTAL_WORD = r"(?i)\b((sub)?tota(l|ls|le|al|ux)|insgesamt|gesamt|summe|ensemble)\b|^\s*(sum|all)\b"
 _ZERO_CODE = r"^00+$"
-_LEAVE_OUT = "A subtotal counts people twice; leave such rows out with --where."
 
 
 def check_subtotals(cells: Cells) -> None:
     """Refuse rows whose key and count both mark a subtotal; warn when only one of them does."""
     doubts = []
+    leave_out = f"A subtotal counts people twice. {cells.remedies.subtotal}"
     for depth in range(len(cells.levels), 0, -1):
         level = cells.levels[depth - 1]
         halves, regular = _half_of_parent(cells, depth)
@@ -35,15 +35,14 @@ def check_subtotals(cells: Cells) -> None:
         if not (certain := rows.filter(named)).is_empty():
             raise InputError(
                 f"{_describe(certain, level)} is a subtotal: its count is the sum of the others "
-                f"in its group. {_LEAVE_OUT} If they are all cells, give --no-subtotal-check "
-                "(in Python, subtotal_check=False)."
+                f"in its group. {leave_out} {cells.remedies.no_subtotal}"
             )
         if regular:
             doubts.append(f"{_describe(rows, level)} has the sum of the others in its group")
         elif not labelled.is_empty():
             doubts.append(f"{_describe(labelled, level)} is named like a total")
     if doubts:
-        warnings.warn(f"{doubts[0]}, so it may be a subtotal. {_LEAVE_OUT}", stacklevel=3)
+        warnings.warn(f"{doubts[0]}, so it may be a subtotal. {leave_out}", stacklevel=3)
 
 
 def _half_of_parent(cells: Cells, depth: int) -> tuple[Indices, bool]:

@@ -111,6 +111,7 @@ def test_a_flag_settles_what_is_ambiguous(read, content, message, options):
         ('2,x,"12,34,5"', "row 7, column 'pop': '12,34,5' is not a number"),
         ("2,x,2.5", "row 7, column 'pop': '2.5' is not a whole number.*--real"),
         ("2,x,1e400", "row 7, column 'pop': the count '1e400' is too large"),
+        ("2,x,1e-99999999999999999999", "row 7, column 'pop': '1e-9+' is not a number"),
         ("2,x,9007199254740993", "row 7, column 'pop': the count '9007199254740993' is too large"),
         ("2, ,3", "row 7, column 'town': the key is blank"),
         ("01,NA,3", r"row 7, column 'town': the key \('01', 'NA'\) is a duplicate of row 4"),

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -181,3 +182,23 @@ def test_bad_arguments_are_named(changes, message):
 def test_polars_and_opendp_load_only_on_demand():
     code = "import sys, aidp; assert not {'polars', 'opendp'} & set(sys.modules); aidp.release"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"block": [*"12123121", ""]},
+        {"block": list("111231211")},
+        {"pop": [None, *COUNTS[1:]]},
+        {"pop": [0.5] * 9},
+        {"pop": ["1.234"] * 9},
+        {"pop": ["1,5", "2,5", "0.5"] * 3},
+        {"block": ["1", "Total", *"1231211"], "pop": [4, 4, *COUNTS[2:]]},
+        {"block": ["1", "Total", *"1231211"]},
+    ],
+)
+def test_messages_name_no_flag_of_the_command(columns):
+    warnings.filterwarnings("error", "row")
+    with pytest.raises((aidp.InputError, UserWarning), match=r"^row \d") as caught:
+        release(frame=pl.DataFrame(KEYS | {"pop": COUNTS} | columns))
+    assert "--" not in str(caught.value)

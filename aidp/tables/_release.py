@@ -148,7 +148,17 @@ def release(
     cells = cells_from_frame(frame, settings.levels, count, real=real)
     if subtotal_check:
         check_subtotals(cells)
-    return release_cells(cells, settings, source, nonnegative=nonnegative)
+    result = release_cells(cells, settings, source, nonnegative=nonnegative)
+    return Release(_detached(result.table), _detached(result.totals), result.certificate)
+
+
+def _detached(table: pl.DataFrame) -> pl.DataFrame:
+    """Copy the keys out of the input's memory.
+
+    Sorted text still points into the input's buffers, and pickle and Arrow files store those
+    whole: in the input's order, and with any text from which the keys were cut.
+    """
+    return table.rechunk().with_columns(pl.col(pl.String) + "").rechunk()
 
 
 def release_cells(

@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 import warnings
@@ -86,6 +87,20 @@ def test_the_output_is_a_function_of_the_measurements(monkeypatch):
             one, other = (release(t, real=real, nonnegative=nonnegative) for t in tables)
             assert one.table.equals(other.table)
             assert one.totals.equals(other.totals)
+
+
+@pytest.mark.parametrize("save", [pickle.dumps, lambda table: table.write_ipc(None).getvalue()])
+def test_saved_frames_hold_nothing_of_the_input(save):
+    """Polars keeps text of over 12 bytes in buffers that slicing and sorting leave in place."""
+    lines = pl.DataFrame(KEYS | {"pop": COUNTS}).with_columns(
+        pl.format("the place called {} has {} people", level, "pop").alias(level) for level in KEYS
+    )
+    saved = set()
+    for rows in (lines, lines.sort("pop"), pl.concat([lines[4:], lines[:4]], rechunk=False)):
+        result = release(frame=rows.with_columns(pl.col(list(KEYS)).str.slice(0, 18)))
+        saved.add(save(result.table) + save(result.totals))
+    assert not any(b"people" in content for content in saved)
+    assert len(saved) == 1
 
 
 def test_real_totals_are_the_decimal_sums():

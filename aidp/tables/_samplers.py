@@ -1,5 +1,6 @@
 """The sources of randomness for a release."""
 
+import math
 import os
 import ssl
 from collections.abc import Callable, Iterator
@@ -10,10 +11,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtri, ndtri_exp
 
 from aidp._errors import InputError
-from aidp._validation import Floats, one_of, whole_number
+from aidp._validation import Floats, Indices, one_of, whole_number
 
 SAMPLERS = ("exact", "fast")
 
@@ -21,6 +22,9 @@ SAMPLERS = ("exact", "fast")
 _EXACT_BATCH = 4096
 # Small enough to stay in the processor's cache.
 _FAST_BATCH = 32768
+# This fraction of the fast normals, the furthest out, is drawn again from further bits. One word
+# alone ends at 9.1σ, and an output beyond a neighbour's reach would tell the two apart.
+_TAIL = 2.0**-20
 
 
 class Sampler:
@@ -53,26 +57,36 @@ class Sampler:
         noisy = np.empty_like(values)
         scales = np.broadcast_to(np.sqrt(variances), values.shape)
 
-        def fill(start: int, words: NDArray[np.uint64]) -> None:
-            part = slice(start, start + _FAST_BATCH)
-            noisy[part] = values[part] + scales[part] * _normals(words)
+        def fill(start: int, words: NDArray[np.uint64]) -> Indices:
+            part, tails = slice(start, start + _FAST_BATCH), _signed_tails(words)
+            sizes = np.abs(tails)
+            noisy[part] = values[part] + scales[part] * np.copysign(ndtri(sizes), tails)
+            return start + np.flatnonzero(sizes < _TAIL / 2)
 
         # The bits are drawn in order on this thread, so a seed gives one result on any machine.
         starts = range(0, values.size, _FAST_BATCH)
         words = (self._words(min(_FAST_BATCH, values.size - start)) for start in starts)
         with ThreadPoolExecutor(usable_cores()) as pool:
-            list(pool.map(fill, starts, words))
+            far_out = np.concatenate(list(pool.map(fill, starts, words)))
+        for index in far_out:
+            noisy[index] = values[index] + scales[index] * self._far_normal()
         advance(values.size)
         return noisy
+
+    def _far_normal(self) -> float:
+        """A normal value, given that it is among the fraction `_TAIL` furthest out."""
+        log_fraction = math.log(_TAIL)
+        while abs(tail := _signed_tails(self._words(1))[0]) < _TAIL / 2:
+            log_fraction += math.log(_TAIL)
+        return math.copysign(ndtri_exp(log_fraction + math.log(abs(tail))), tail)
 
     def _words(self, size: int) -> NDArray[np.uint64]:
         return np.frombuffer(self._random_bytes(8 * size), "<u8")
 
 
-def _normals(words: NDArray[np.uint64]) -> Floats:
-    """A sign and 63 bits of tail probability make the law symmetric, and reach 9.1σ."""
-    signed = (words | np.uint64(1)).view(np.int64).astype(np.float64)
-    return np.copysign(ndtri(np.abs(signed) * 2.0**-64), signed)
+def _signed_tails(words: NDArray[np.uint64]) -> Floats:
+    """A sign and 63 bits of tail probability in (0, ½], which make the law symmetric."""
+    return (words | np.uint64(1)).view(np.int64) * 2.0**-64
 
 
 def gaussian_measurement(scale: float, size: int, grid: int) -> Any:

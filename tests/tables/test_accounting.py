@@ -107,6 +107,23 @@ def test_each_value_gets_normal_noise_of_its_own_scale(name, seed):
     assert sum(done) == values.size
 
 
+def test_the_fast_samplers_tails_do_not_end(monkeypatch):
+    """At ε = 200 a move shifts a value by 11σ, further than one word of bits can reach."""
+    words = iter([0] * 10 + [2**62])
+    monkeypatch.setattr("ssl.RAND_bytes", lambda size: next(words).to_bytes(size, "little"))
+    noisy = Sampler("fast", None).measure(np.array([5.0]), np.array(4.0), 0, lambda _: None)
+    assert noisy[0] == pytest.approx(5 + 2 * stats.norm.isf(2.0**-200 / 4), rel=1e-12)
+
+
+def test_drawing_the_tails_again_keeps_the_law(monkeypatch):
+    """Half of the values are drawn again, over several batches. False alarm 1e-6."""
+    monkeypatch.setattr("aidp.tables._samplers._TAIL", 0.5)
+    monkeypatch.setattr("aidp.tables._samplers._FAST_BATCH", 1000)
+    values = np.arange(10_000.0)
+    noisy = Sampler(None, 0).measure(values, np.array(9.0), 0, lambda _: None)
+    assert stats.kstest((noisy - values) / 3, "norm").pvalue > 1e-6
+
+
 def test_exact_measurements_lie_on_the_grid_and_leave_opendp_as_it_was():
     features = set(mod.GLOBAL_FEATURES)
     noisy = Sampler("exact", None).measure(np.full(200, 0.3), np.array(100.0), -2, lambda _: None)

@@ -33,15 +33,15 @@ def is_balanced(vector: ArrayLike) -> bool | NDArray[np.bool_]:
 
 
 def balance_witness(vector: Floats) -> Floats:
-    """Return y with Σyᵢ < 0 and Σyᵢxᵢ² ≥ 0 whenever b·x = 0, for an unbalanced b.
+    """Return y with Σyᵢ < 0 and Σyᵢxᵢ² ≥ 0 whenever b·x = 0, for each unbalanced b.
 
     With m the largest entry and S the sum of the other |bᵢ|, Cauchy–Schwarz gives
     (b_m x_m)² ≤ S Σ|bᵢ|xᵢ². So yᵢ = S|bᵢ| and y_m = −b_m² will do, and Σyᵢ = S² − b_m².
     """
-    witness = np.abs(vector) / np.abs(vector).max()
-    largest = np.argmax(witness)
+    witness = np.abs(vector) / np.abs(vector).max(axis=-1, keepdims=True)
+    largest = witness == 1
     witness[largest] = 0
-    others = witness.sum()
+    others = witness.sum(axis=-1, keepdims=True)
     # Going a little towards Σy = 0 keeps the form semidefinite after rounding.
     witness *= others * (1 + (1 - others) / 4)
     witness[largest] = -1

@@ -8,6 +8,7 @@ they are dropped and the search starts again on the smaller face.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from aidp._errors import ConvergenceError, InfeasibleError, InputError
 from aidp._validation import Floats
@@ -44,7 +45,9 @@ def max_det_of_echelon(rows: Floats) -> MaxDet:
     kernel = np.linalg.qr(rows.T, mode="complete").Q[:, len(rows) :]
     if kernel.size == 0:
         raise InfeasibleError("these rows fix every cell", -np.ones(len(kernel)))
-    factor, precisions, vanishing = descend(kernel)
+    start = _first_guess(rows)
+    root = lapack.dpotrf((kernel.T * start) @ kernel)[0]
+    factor, precisions, vanishing = descend(kernel @ lapack.dtrtri(root)[0], start)
     if (witness := _verified_witness(kernel, precisions)) is not None:
         raise InfeasibleError("no correlation matrix has these rows in its null space", witness)
     uncertainty = UNCERTAINTY
@@ -52,7 +55,7 @@ def max_det_of_echelon(rows: Floats) -> MaxDet:
         directions, deviations, _ = np.linalg.svd(factor, full_matrices=False)
         # The face is known only as well as the dropped variances are small.
         uncertainty = max(uncertainty, 100 * deviations[-vanishing] ** 2)
-        factor, precisions, vanishing = descend(directions[:, :-vanishing], uncertainty)
+        factor, precisions, vanishing = descend(directions[:, :-vanishing], 1, uncertainty)
     factor = kernel @ (kernel.T @ factor)
     if factor.shape != kernel.shape:
         factor = _polish(factor, kernel)
@@ -65,6 +68,18 @@ def max_det_of_echelon(rows: Floats) -> MaxDet:
         )
     # Rounding lets FᵀYF drift from I. Scaling y up keeps privacy costs on the safe side.
     return MaxDet(factor, precisions / (1 - drift))
+
+
+def _first_guess(rows: Floats) -> Floats:
+    """Iterate y ← 1 − leverage while no cell dominates; it costs a tenth of a Newton step."""
+    precisions = np.ones(rows.shape[1])
+    for _ in range(8 if len(rows) else 0):
+        weighted = rows / precisions
+        leverage = (lapack.dposv(weighted @ rows.T, weighted)[1] * rows).sum(axis=0)
+        if not 0 <= leverage.min() <= leverage.max() < 0.9:
+            break
+        precisions = 1 - leverage
+    return precisions
 
 
 def _verified_witness(kernel: Floats, candidate: Floats) -> Floats | None:

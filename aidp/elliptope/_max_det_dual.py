@@ -29,13 +29,15 @@ class Descent(NamedTuple):
     vanishing: int = 0
 
 
-def descend(factor: Floats, uncertainty: float = UNCERTAINTY, floor: float = 0) -> Descent:
-    """Start from y = 1 and R = FFᵀ. The caller must check the result.
+def descend(
+    factor: Floats, start: Floats | float = 1, uncertainty: float = UNCERTAINTY, floor: float = 0
+) -> Descent:
+    """Start from y = `start` and R = FFᵀ. The caller must check the result.
 
     The descent ends at the minimum, or at Σyᵢ < floor, or when y runs away while diag R
     tends to 1.
     """
-    precisions, identity = np.ones(len(factor)), np.eye(factor.shape[1])
+    precisions, identity = np.full(len(factor), start, dtype=np.float64), np.eye(factor.shape[1])
     primal = None
     for _ in range(_MAX_STEPS):
         residual = variance_errors(factor)
@@ -56,7 +58,7 @@ def descend(factor: Floats, uncertainty: float = UNCERTAINTY, floor: float = 0) 
             fall = 2 * (np.abs(precisions).sum() - floor)
             return Descent(factor, precisions + unreachable * (fall / (unreachable @ unreachable)))
         change = (factor.T * step) @ factor
-        if not np.isfinite(decrement := np.linalg.norm(change)):
+        if not np.isfinite(decrement := float(np.linalg.norm(change))):
             break
         # A decrement below 1 would prove that the dual has a minimum.
         runaway = min(decrement**2, 10) <= 30 * uncertainty * np.linalg.norm(step)
@@ -65,7 +67,7 @@ def descend(factor: Floats, uncertainty: float = UNCERTAINTY, floor: float = 0) 
             shrinking = (np.vecdot(axes @ change, axes) > 0.05) & (deviations < 0.1)
             if shrinking.any():
                 return Descent(factor, precisions, int(shrinking.sum()))
-        promised = decrement**2 if primal is None else residual @ step
+        promised = decrement**2 if primal is None else float(residual @ step)
         length, root = _line_search(change, promised)
         if primal is not None:
             primal = root.T @ _advance(primal, change)

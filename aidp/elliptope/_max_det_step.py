@@ -46,7 +46,8 @@ def newton_step(
 
 
 def _hessian(left: Floats, right: Floats) -> Floats:
-    return (left @ left.T) * (right @ right.T)
+    product = left @ left.T
+    return product * (product if left is right else right @ right.T)
 
 
 def _exact_image(

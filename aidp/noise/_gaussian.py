@@ -66,15 +66,18 @@ class GaussianNoise:
         return self._block.correlation() * np.outer(self._sigma, self._sigma)
 
     def mahalanobis(self, v: ArrayLike) -> float:
-        """Return √(vᵀΣ⁺v), or infinity if v leaves the support by over 10⁻¹⁰ of its size."""
+        """Return √(vᵀΣ⁺v), or infinity if v leaves the support by more than rounding."""
         vector = finite_array("v", v, (1,))
         if len(vector) != len(self._sigma):
             raise InputError(f"v must have {len(self._sigma)} entries, got {len(vector)}")
-        if changes_invariants(self._constraints, vector[None])[0] or not self._covers(vector):
-            return math.inf
         scaled = vector / self._sigma
-        size = np.abs(scaled).max() or 1
-        return float(size * np.sqrt(self._block.precisions() @ (scaled / size) ** 2))
+        if changes_invariants(self._constraints, vector[None])[0] or not self._block.contains(
+            scaled
+        ):
+            return math.inf
+        size = np.abs(scaled).max()
+        # The distance is at least that in any one cell, whatever cancels in the sum.
+        return float(size * np.sqrt(max(self._block.precisions() @ (scaled / (size or 1)) ** 2, 1)))
 
     def mu(self, neighbours: Neighbours = "move") -> float:
         """Return μ, rounded up, for which adding this noise is μ-Gaussian private.
@@ -84,8 +87,6 @@ class GaussianNoise:
         """
         unit = self._sigma.min()
         form = self._block.precisions() * (unit / self._sigma) ** 2
-        precision = Precision(form + VARIANCE_TOLERANCE * np.abs(form), self._covers)
+        form += VARIANCE_TOLERANCE * np.abs(form)
+        precision = Precision(form, self._sigma, self._block.contains)
         return float(math.sqrt(worst_cost(precision, self._constraints, neighbours)) / unit)
-
-    def _covers(self, vector: Floats) -> bool:
-        return self._block.contains(vector / self._sigma)

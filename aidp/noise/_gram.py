@@ -38,7 +38,7 @@ class Rows:
             work = 0
         else:
             depth = np.bincount(matrix.indices).astype(np.int64)
-            work = max(depth @ depth, disjoint * self.overlapping)
+            work = max(int(depth @ depth), disjoint * self.overlapping)
         if self.overlapping > MAX_OVERLAPPING_ROWS or work > MAX_ENTRIES:
             raise InputError(
                 f"constraints overlap too much: {self.overlapping} rows remain beside the "
@@ -122,7 +122,7 @@ def factorise(rows: Rows, weights: Floats) -> Gram:
     if not gram.corner.all():
         raise np.linalg.LinAlgError("a disjoint row has a zero pivot")
     coupling, schur = _eliminate(gram)
-    rest = np.linalg.inv(schur)
+    rest = np.linalg.inv(schur).astype(np.float64, copy=False)
     cross = -coupling @ rest
     inverse = Arrow(1 / gram.corner - np.vecdot(cross, coupling), cross, rest)
     log_det = np.log(np.abs(gram.corner)).sum() + np.linalg.slogdet(schur).logabsdet

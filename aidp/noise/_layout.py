@@ -1,6 +1,7 @@
 """Split the invariants into independent problems. None of this depends on σ."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -9,15 +10,24 @@ from scipy.sparse.csgraph import connected_components
 from aidp._validation import Floats, Indices, Matrix
 from aidp.noise._block import Cells
 
+AnyMatrix = TypeVar("AnyMatrix", Floats, sparse.csr_array)
+
 
 @dataclass(frozen=True)
 class Layout:
-    """Free cells; lone invariants, stacked by size; and components of overlapping ones."""
+    """Free cells; lone invariants, stacked by size; and components of overlapping ones.
 
-    size: int
+    `rows` is a private copy of the invariants, with the same null space as the caller's.
+    """
+
+    rows: Matrix
     free: Indices
     stacks: list[tuple[Cells, Floats]]
     coupled: list[tuple[Cells, Matrix]]
+
+    @property
+    def size(self) -> int:
+        return self.rows.shape[1]
 
     def groups(self) -> Indices:
         """Number the independent problems from 0 and give each cell's number."""
@@ -35,10 +45,10 @@ def split(constraints: Matrix) -> Layout:
     """Reduce nested totals to disjoint ones and find the connected components."""
     size, nothing = constraints.shape[1], np.empty(0, dtype=np.intp)
     if isinstance(constraints, np.ndarray) and len(constraints) and constraints.all():
-        whole = (slice(None), unit_rows(constraints))
-        if len(constraints) == 1:
-            return Layout(size, nothing, [whole], [])
-        return Layout(size, nothing, [], [whole])
+        scaled = unit_rows(constraints)
+        if len(scaled) == 1:
+            return Layout(scaled, nothing, [(slice(None), scaled)], [])
+        return Layout(scaled, nothing, [], [(slice(None), scaled)])
 
     rows = sparse.csr_array(constraints)
     rows = unit_rows(rows[np.diff(rows.indptr) > 0])
@@ -47,17 +57,21 @@ def split(constraints: Matrix) -> Layout:
         rows = _unnest(rows)
         depth = np.bincount(rows.indices, minlength=size)
     lone = np.maximum.reduceat(depth[rows.indices], rows.indptr[:-1]) == 1
-    return Layout(size, np.flatnonzero(depth == 0), _stacks(rows, lone), _components(rows[~lone]))
+    return Layout(rows, np.flatnonzero(depth == 0), _stacks(rows, lone), _components(rows[~lone]))
 
 
-def unit_rows(rows: Matrix) -> Matrix:
-    """Scale non-zero rows by powers of two, which is exact, to a largest entry in [½, 1)."""
+def unit_rows(rows: AnyMatrix) -> AnyMatrix:
+    """Scale non-zero rows by powers of two, which is exact, to a largest entry in [1, 2)."""
     if isinstance(rows, np.ndarray):
         largest = np.maximum(rows.max(axis=1), -rows.min(axis=1))
-        return np.ldexp(rows, -np.frexp(largest)[1][:, None])
-    exponents = np.frexp(np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1]))[1]
-    data = np.ldexp(rows.data, np.repeat(-exponents, np.diff(rows.indptr)))
+        return rows / _power_of_two(largest)[:, None]
+    largest = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1])
+    data = rows.data / np.repeat(_power_of_two(largest), np.diff(rows.indptr))
     return sparse.csr_array((data, rows.indices, rows.indptr), shape=rows.shape)
+
+
+def _power_of_two(values: Floats) -> Floats:
+    return np.ldexp(0.5, np.frexp(values)[1])
 
 
 def _unnest(rows: sparse.csr_array) -> sparse.csr_array:

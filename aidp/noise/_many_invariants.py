@@ -45,7 +45,7 @@ def solve_large(matrix: Matrix) -> Conditioned:
             break
         step = _newton_step(law, residual)
         # Steps this short converge at once, unless rounding error is all that is left.
-        stalls += residual @ step < 1e-4 and error > previous / 2
+        stalls += bool(residual @ step < 1e-4 and error > previous / 2)
         if stalls > _MAX_STALLS:
             break
         law, previous = _line_search(law, step, residual), error

@@ -48,11 +48,12 @@ def max_entropy(constraints: MatrixLike, sigma: ArrayLike) -> GaussianNoise:
     """
     rows = row_matrix("constraints", constraints)
     deviations = positive_per_cell("sigma", sigma, rows.shape[1])
+    layout = split(rows)
     try:
-        block = solve(split(rows), deviations)
+        block = solve(layout, deviations)
     except InfeasibleError as error:
         raise explain(error.witness, deviations) from None
-    return GaussianNoise(rows.copy(), deviations, block)
+    return GaussianNoise(layout.rows, deviations, block)
 
 
 def gaussian_mechanism(

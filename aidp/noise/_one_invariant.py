@@ -95,9 +95,9 @@ def solve_groups(weights: Floats) -> OneInvariant:
     absorb /= shares[:, None]
     ratios *= root[:, None]
     spread = np.sqrt(ratios, out=ratios)
-    edge = weights[boundary]
-    root[boundary], spread[boundary] = 0, edge == 0
-    absorb[boundary] = np.sign(edge) / (np.abs(edge).sum(axis=1, keepdims=True) - 1)
+    if len(edge := weights[boundary]):
+        root[boundary], spread[boundary] = 0, edge == 0
+        absorb[boundary] = np.sign(edge) / (np.abs(edge).sum(axis=1, keepdims=True) - 1)
     spread[largest], absorb[largest] = 1, 0
     return OneInvariant(weights, spread, absorb, largest, root)
 
@@ -106,13 +106,14 @@ def _boundary_groups(weights: Floats, largest: Indices, totals: Floats) -> Indic
     """Return the groups whose only solution has rank 1; raise for an unbalanced one."""
     # Σbᵢ² > 1 implies Σ|bᵢ| > 1, which settles most groups.
     doubtful = np.flatnonzero(totals <= 1 + 2 * BALANCE_TOLERANCE)
+    if len(doubtful) == 0:
+        return doubtful
     others = np.abs(weights[doubtful])
     others[np.arange(len(doubtful)), largest[doubtful]] = 0
     slack = others.sum(axis=1) - 1
-    if (slack < -BALANCE_TOLERANCE).any():
-        group = doubtful[np.argmin(slack)]
+    if len(unbalanced := doubtful[slack < -BALANCE_TOLERANCE]):
         witness = np.zeros(weights.shape)
-        witness[group] = balance_witness(weights[group])
+        witness[unbalanced] = balance_witness(weights[unbalanced])
         raise InfeasibleError("the weights are not balanced", witness.ravel())
     # A tie for the largest leaves room for any third cell, however small its weight.
     roomy = (others == 1).any(axis=1) & (np.count_nonzero(others, axis=1) > 1)
@@ -121,12 +122,14 @@ def _boundary_groups(weights: Floats, largest: Indices, totals: Floats) -> Indic
 
 def _find_root(squares: Floats, totals: Floats) -> tuple[Floats, Floats, Floats]:
     """Return r, fᵢ/bᵢ² and Σfᵢ, by Newton's method on 1/Σfᵢ, which is nearly linear in r."""
-    # The first guess is exact for equal weights, and fᵢ ≤ 2bᵢ²/r bounds the root.
-    root = totals + np.vecdot(squares, squares) / totals
-    low, high = np.zeros_like(root), 2 * totals
     # In terms of h = r/2, fᵢ/bᵢ² = 1/(h + √((h − bᵢ²)² + bᵢ²(1 − bᵢ²))): nothing cancels.
     offsets = 1 - squares
     offsets *= squares
+    # Start from r's series in 1/Σbᵢ², which is exact for equal weights; fᵢ ≤ 2bᵢ²/r bounds it.
+    fourth = np.vecdot(squares, squares)
+    correction = (fourth - 2 * np.vecdot(offsets, squares) - fourth**2 / totals) / totals**2
+    root = totals + fourth / totals + np.where(totals > 2, correction, 0)
+    low, high = np.zeros_like(root), 2 * totals
     radicals, ratios, fractions = (np.empty_like(squares) for _ in range(3))
     for _ in range(_MAX_STEPS):
         half = root[:, None] / 2

@@ -16,7 +16,7 @@ from aidp.noise._one_invariant import solve_groups
 from aidp.noise._ties import find_ties
 
 # Up to this many cells the dense solver is the quicker.
-_SMALL = 100
+_SMALL = 80
 _MAX_ELIMINATION_WORK = 1e10
 _MAX_MERGES = 20
 

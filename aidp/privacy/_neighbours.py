@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from aidp._errors import InputError
-from aidp._validation import Indices, Matrix, MatrixLike, table_shape
+from aidp._validation import Floats, Indices, Matrix, MatrixLike, table_shape
 
 # A vector is in a subspace when it misses it by no more than this, relative to its size.
 SUPPORT_TOLERANCE = 1e-10
@@ -42,7 +42,7 @@ def move_groups(constraints: Matrix) -> Indices:
     A move keeps the invariants just when the two columns of A are equal. A hash collision
     could only add moves that change an invariant, and those are refused.
     """
-    rows = _unit_rows(constraints)
+    rows = rows_scaled_to_one(constraints)
     hashes = rows.T @ np.random.default_rng(0).uniform(1, 2, (rows.shape[0], 2))
     _, groups, sizes = np.unique(hashes @ [1, 1j], return_inverse=True, return_counts=True)
     stranded = (sizes[groups] == 1) & hashes.any(axis=1)
@@ -55,17 +55,32 @@ def move_groups(constraints: Matrix) -> Indices:
     return groups
 
 
+def spanning_moves(groups: Indices, scale: Floats) -> sparse.csr_array:
+    """Return moves that span all others, each between cells of the most similar scale."""
+    order = np.lexsort((scale, groups))
+    return _adjacent_differences(len(order))[np.diff(groups[order]) == 0][:, np.argsort(order)]
+
+
+def spanning_exchanges(shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.kron(*map(_adjacent_differences, shape), format="csr")
+
+
+def _adjacent_differences(size: int) -> sparse.csr_array:
+    return sparse.diags_array([1.0, -1.0], offsets=[0, 1], shape=(size - 1, size), format="csr")
+
+
 def changes_invariants(constraints: Matrix, differences: Matrix) -> NDArray[np.bool_]:
     """Say for each row v of `differences` whether A·v is more than rounding error."""
-    rows, steps = _unit_rows(constraints), _unit_rows(differences)
-    excess = (abs(steps @ rows.T) - SUPPORT_TOLERANCE * (abs(steps) @ abs(rows).T)).tocoo()
+    rows, steps = rows_scaled_to_one(constraints), rows_scaled_to_one(differences)
+    excess = (abs(steps @ rows.T) - 1e-13 * (abs(steps) @ abs(rows).T)).tocoo()
     changed = np.zeros(steps.shape[0], dtype=bool)
     # The floor forgives entries that are zero but for the rounding of the largest.
     changed[excess.row[excess.data > 1e-14]] = True
     return changed
 
 
-def _unit_rows(matrix: Matrix) -> sparse.csr_array:
+def rows_scaled_to_one(matrix: Matrix) -> sparse.csr_array:
     rows = sparse.csr_array(matrix, copy=True)
+    rows.eliminate_zeros()
     rows.data /= np.repeat(abs(rows).max(axis=1).toarray(), np.diff(rows.indptr))
     return rows

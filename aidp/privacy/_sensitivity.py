@@ -1,6 +1,5 @@
 """Theorem 1's a_M: the largest vᵀR⁺v over the differences v between neighbours."""
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,30 +11,33 @@ from scipy import sparse
 from aidp._errors import InputError
 from aidp._validation import (
     Floats,
-    Indices,
     Matrix,
     MatrixLike,
     one_of,
     row_matrix,
     symmetric_matrix,
 )
+from aidp.privacy._costs import exchange_cost, move_costs, swap_cost
 from aidp.privacy._neighbours import (
     SUPPORT_TOLERANCE,
     Exchange,
     Neighbours,
     changes_invariants,
     move_groups,
+    rows_scaled_to_one,
+    spanning_exchanges,
+    spanning_moves,
 )
 
 MAX_COVARIANCE_CELLS = 5_000
-MAX_SEARCHED_MOVES = 20_000
 
 
 @dataclass(frozen=True)
 class Precision:
-    """The cost vᵀR⁺v as a matrix or a diagonal, valid where `covers(v)` is true."""
+    """The cost vᵀR⁺v as a matrix or a diagonal, valid where `covers(v / scale)` is true."""
 
     form: Floats
+    scale: Floats
     covers: Callable[[Floats], bool]
 
 
@@ -79,51 +81,47 @@ def sensitivity(
 def worst_cost(precision: Precision, constraints: Matrix, neighbours: Neighbours) -> float:
     """Return a_M, refusing noise whose support misses a neighbour."""
     cells, form = constraints.shape[1], precision.form
-    # A subspace holds every difference when it holds one generic mixture of them.
-    generic = np.random.default_rng(0).uniform
-
     if isinstance(neighbours, str):
         one_of("neighbours", neighbours, ("move", "swap"))
         groups = move_groups(constraints)
-        mixture = generic(-1, 1, cells)
-        mixture -= (np.bincount(groups, mixture) / np.bincount(groups))[groups]
-        _require_cover(precision, constraints, mixture[None], mixture)
-        if neighbours == "move":
-            return float(_move_costs(form, groups).max())
-        return _swap_cost(form, groups)
-
-    if isinstance(neighbours, Exchange):
+        _require_cover(precision, constraints, spanning_moves(groups, precision.scale))
+        cost = move_costs(form, groups).max() if neighbours == "move" else swap_cost(form, groups)
+    elif isinstance(neighbours, Exchange):
         if math.prod(neighbours.shape) != cells:
             raise InputError(f"neighbours={neighbours} does not fit the {cells} cells")
-        table = generic(-1, 1, neighbours.shape)
-        table -= table.mean(axis=0)
-        table -= table.mean(axis=1, keepdims=True)
-        _require_cover(precision, constraints, table.reshape(1, -1), table.ravel())
-        return _exchange_cost(form, neighbours.shape)
-
-    steps = sparse.csr_array(row_matrix("neighbours", neighbours))
-    if steps.shape[1] != cells or steps.nnz == 0:
+        _require_cover(precision, constraints, spanning_exchanges(neighbours.shape))
+        cost = exchange_cost(form, neighbours.shape)
+    else:
+        steps = sparse.csr_array(row_matrix("neighbours", neighbours))
+        if steps.shape[1] != cells or steps.nnz == 0:
+            raise InputError(
+                f"neighbours must hold non-zero differences of {cells} cells, one in each row; "
+                f"got shape {steps.shape} with {steps.nnz} non-zero entries"
+            )
+        _require_cover(precision, constraints, steps)
+        with np.errstate(over="ignore"):
+            cost = (steps * (steps * form if form.ndim == 1 else steps @ form)).sum(axis=1).max()
+    # Underflow would pass for a neighbour that needs no noise at all.
+    if not 1e-280 < cost < math.inf:
         raise InputError(
-            f"neighbours must hold non-zero differences of {cells} cells, one in each row; "
-            f"got shape {steps.shape} with {steps.nnz} non-zero entries"
+            "the neighbours and the standard deviations differ too much in scale for "
+            f"floating-point arithmetic (a_M came out as {cost:.3g}); rescale them"
         )
-    sizes = abs(steps).max(axis=1).toarray()
-    mixture = (generic(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1)) @ steps
-    _require_cover(precision, constraints, steps, mixture)
-    weighted = steps * form if form.ndim == 1 else steps @ form
-    return float((steps * weighted).sum(axis=1).max())
+    return float(cost)
 
 
-def _require_cover(
-    precision: Precision, constraints: Matrix, differences: Matrix, mixture: Floats
-) -> None:
-    changed = changes_invariants(constraints, differences)
+def _require_cover(precision: Precision, constraints: Matrix, steps: sparse.csr_array) -> None:
+    changed = changes_invariants(constraints, steps)
     if changed.any():
-        which = f" (see row {np.argmax(changed)})" if len(changed) > 1 else ""
+        cells = steps[[np.argmax(changed)]].indices
         raise InputError(
-            f"neighbours must keep the invariants, which are published exactly{which}; "
-            "no noise can hide a difference that changes one"
+            "neighbours must keep the invariants, which are published exactly, but the "
+            f"difference on cells {', '.join(map(str, cells[:8]))} changes one"
         )
+    # A subspace holds every step when it holds one generic mixture of them. Each step gets the
+    # same size in standard deviations, so that none hides another's miss.
+    scaled = rows_scaled_to_one((rows_scaled_to_one(steps) / precision.scale).tocsr())
+    mixture = np.random.default_rng(0).uniform(1, 2, steps.shape[0]) @ scaled
     if not precision.covers(mixture):
         raise InputError(
             "the noise's support does not cover the neighbours: it has no variance along some "
@@ -134,7 +132,8 @@ def _require_cover(
 def _invert(covariance: Floats) -> Precision:
     """Invert on the support. Doubtful variances count as zero, which can only refuse more."""
     scale = np.sqrt(np.abs(np.diag(covariance)))
-    scale[scale == 0] = scale.max() or 1
+    silent = scale == 0
+    scale[silent] = 1
     values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
     floor = SUPPORT_TOLERANCE * values[-1]
     if values[0] < -floor:
@@ -143,70 +142,14 @@ def _invert(covariance: Floats) -> Precision:
             f"it has the eigenvalue {values[0]:.3g}"
         )
     kept = values > floor
-    rounding = len(values) * np.finfo(float).eps * values[-1]
-    root = vectors[:, kept] / np.sqrt(values[kept] - rounding) / scale[:, None]
+    root = vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
+    # Any cost can lose this fraction to rounding, in the eigenvalues or in its own sum.
+    rounding = 4 * len(values) * np.finfo(float).eps * (values[-1] / values[kept]).max(initial=0)
 
-    def covers(difference: Floats) -> bool:
-        scaled = difference / scale
+    def covers(scaled: Floats) -> bool:
         outside = np.linalg.norm(scaled @ vectors[:, ~kept])
-        return bool(outside <= SUPPORT_TOLERANCE * np.linalg.norm(scaled))
-
-    return Precision(root @ root.T, covers)
-
-
-def _move_costs(form: Floats, groups: Indices) -> Floats:
-    """Return the cost of the worst move in each group that has two cells or more."""
-    sizes = np.bincount(groups)
-    if form.ndim == 1:
-        ranked = form[np.lexsort((form, groups))]
-        last = np.cumsum(sizes)[sizes > 1] - 1
-        return ranked[last] + ranked[last - 1]
-    costs = np.zeros(len(sizes))
-    np.maximum.at(costs, groups, (_pair_costs(form) * (groups == groups[:, None])).max(axis=1))
-    return costs[sizes > 1]
-
-
-def _pair_costs(form: Floats) -> Floats:
-    diagonal = np.diag(form)
-    return diagonal + diagonal[:, None] - 2 * form
-
-
-def _swap_cost(form: Floats, groups: Indices) -> float:
-    """Return the worst cost of one move in each of two groups, or of one move alone."""
-    separate = float(np.sort(_move_costs(form, groups))[-2:].sum())
-    if form.ndim == 1:
-        return separate
-    # Two moves interact through the form's entries between groups, less their group means.
-    same = groups == groups[:, None]
-    centre = np.eye(len(groups)) - same / same.sum(axis=0)
-    interaction = 8 * float(np.abs(centre @ form @ centre)[~same].max(initial=0))
-    if interaction <= SUPPORT_TOLERANCE * separate:
-        return separate + interaction
-    first, second = np.nonzero(np.triu(same, 1))
-    if len(first) > MAX_SEARCHED_MOVES:
-        raise InputError(
-            "covariance correlates different groups, so 'swap' must search all pairs of moves; "
-            f"the limit is {MAX_SEARCHED_MOVES} moves and there are {len(first)}"
+        return bool(outside <= SUPPORT_TOLERANCE * np.linalg.norm(scaled)) and not any(
+            scaled[silent]
         )
-    costs, owners = _pair_costs(form)[first, second], groups[first]
-    worst = 0.0
-    for i, j, cost in zip(first, second, costs, strict=True):
-        image = form[i] - form[j]
-        added = costs + 2 * np.abs(image[first] - image[second])
-        worst = max(worst, cost + added.max(where=owners != groups[i], initial=0))
-    return float(worst)
 
-
-def _exchange_cost(form: Floats, shape: tuple[int, int]) -> float:
-    """Search the pairs along the short side: each leaves a move along the long side."""
-    lines = np.arange(math.prod(shape)).reshape(shape)
-    lines = lines if shape[0] <= shape[1] else lines.T
-    if form.ndim == 1:
-        table = form[lines]
-        pairs = (table[i] + table[i + 1 :] for i in range(len(table) - 1))
-        return float(max(np.partition(pair, -2)[:, -2:].sum(axis=1).max() for pair in pairs))
-    worst = 0.0
-    for one, other in itertools.combinations(lines, 2):
-        image = form[one] - form[other]
-        worst = max(worst, _pair_costs(image[:, one] - image[:, other]).max())
-    return float(worst)
+    return Precision(root @ root.T * (1 + rounding), scale, covers)

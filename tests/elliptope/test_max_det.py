@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy import linalg
+
+import aidp
+from aidp.elliptope import _max_det_dual, _max_det_step
+from aidp.elliptope._echelon import echelon
+from aidp.elliptope._max_det import max_det
+from paper_checks.oracles import assert_solution, assert_witness
+from paper_checks.strategies import faces
+
+
+def assert_maximal(rows, rank):
+    result = max_det(rows)
+    assert_solution(result.factor @ result.factor.T, rows, tolerance=1e-10)
+    assert result.factor.shape[1] == np.linalg.matrix_rank(result.factor, tol=1e-7) == rank
+    whitened = result.factor.T * result.precisions @ result.factor
+    np.testing.assert_allclose(whitened, np.eye(rank), atol=1e-4)
+
+
+def hidden_boundary(cells, tied, excess=0.0):
+    """One row that ties its cells together and one over all the cells, mixed."""
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(0.5, 1, (2, cells)) * [[1], [3]]
+    rows[0, tied:], rows[1, 0] = 0, -rows[1, 1:tied].sum()
+    rows[0, 0], rows[1, :tied] = rows[0, 1:].sum() * (1 + excess), 0
+    return rng.standard_normal((2, 2)) @ rows
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(faces())
+def test_facial_reduction_finds_the_maximal_rank(face):
+    assert_maximal(face.rows, face.rank)
+
+
+@pytest.mark.parametrize("recomputed", [0, 10**7])
+def test_a_hidden_boundary_with_either_square_root_of_the_hessian(recomputed, monkeypatch):
+    monkeypatch.setattr(_max_det_step, "_MAX_RECOMPUTED_ENTRIES", recomputed)
+    assert_maximal(hidden_boundary(20, 8), rank=12)
+
+
+def test_a_face_that_takes_two_reductions():
+    rows = np.array([[2.0, -1, 1, 0, 0, 0, 0], [1, 1, -1, 1, -2, 0, 0], [0, 0, 0, 1, 1, 1, 1]])
+    assert_maximal(np.array([[1, 2, 1], [1, -1, 2], [2, 1, -1]]) @ rows, rank=2)
+
+
+def test_either_side_of_the_boundary():
+    assert_maximal(hidden_boundary(12, 6, excess=-1e-8), rank=10)
+    rows = hidden_boundary(12, 6, excess=1e-8)
+    with pytest.raises(aidp.InfeasibleError) as caught:
+        max_det(rows)
+    assert_witness(caught.value.witness, rows)
+
+
+def test_a_dominant_cell_among_many_does_not_make_the_steps_crawl(monkeypatch):
+    monkeypatch.setattr(_max_det_dual, "_MAX_STEPS", 40)
+    assert_maximal(hidden_boundary(130, 120, excess=-0.01), rank=128)
+
+
+@pytest.mark.parametrize(
+    "rows", [np.eye(2), np.array([[1.0, 2, 0, 0], [0, 0, 1, 1]]), np.array([[1.0, 1, 3]])]
+)
+def test_infeasible_rows_come_with_a_witness(rows):
+    with pytest.raises(aidp.InfeasibleError) as caught:
+        max_det(rows)
+    assert_witness(caught.value.witness, rows)
+
+
+def test_no_rows_leave_the_identity():
+    assert_maximal(np.zeros((1, 3)), rank=3)
+
+
+def test_running_out_of_steps_is_an_error(monkeypatch):
+    monkeypatch.setattr(_max_det_dual, "_MAX_STEPS", 1)
+    with pytest.raises(aidp.ConvergenceError, match="did not converge"):
+        max_det(np.array([[1.0, 2, 3, 5]]))
+
+
+def test_the_size_limit():
+    with pytest.raises(aidp.InputError, match="at most 1000 cells, got 1001"):
+        max_det(np.ones((1, 1001)))
+
+
+@pytest.mark.parametrize(("count", "rank", "cells"), [(3, 3, 5), (9, 4, 7), (60, 40, 50)])
+def test_echelon_keeps_the_null_space_at_any_scale(count, rank, cells):
+    rng = np.random.default_rng(0)
+    rows = rng.standard_normal((count, rank)) @ rng.standard_normal((rank, cells))
+    units = 10 ** rng.uniform(-5, 5, cells)
+    reduced = echelon(rows * units * 10 ** rng.uniform(-99, 99, (count, 1))) / units
+    assert len(reduced) == rank
+    reduced /= np.abs(reduced).max(axis=1, keepdims=True)
+    np.testing.assert_allclose(reduced @ linalg.null_space(rows), 0, atol=1e-11)

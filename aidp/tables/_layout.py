@@ -44,6 +44,7 @@ class Sheet:
     decimal: str | None = None  # the mark in the counts' text, where the format fixes it
     semicolons: bool = False
     lossy: bool = False  # some bytes were not UTF-8, and were replaced
+    surplus: pl.DataFrame | None = None  # per line of a CSV, for `refuse_split_numbers`
 
 
 def find_header(candidates: Sequence[tuple[int, Sequence[str]]], request: Request) -> int:

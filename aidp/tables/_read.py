@@ -15,7 +15,7 @@ from aidp.tables._numbers import parse_counts
 from aidp.tables._remedies import FOR_FILE
 from aidp.tables._rows import ROW, check_row_limit, find_columns, plain
 from aidp.tables._select import Condition, Cut, select
-from aidp.tables._text import read_text, refuse_unreadable
+from aidp.tables._text import read_text, refuse_split_numbers, refuse_unreadable
 
 MAX_BYTES = 2**31
 
@@ -108,6 +108,7 @@ def _read_sheet(path: Path, keys: list[str], count: str | None, options: ReadOpt
         else:
             sheet = read_text(data, request)
         sheet = replace(sheet, rows=table_body(sheet.rows, count, options.last_row))
+        refuse_split_numbers(sheet)
     if sheet.rows.is_empty():
         raise InputError("the table has no rows below its header")
     return sheet

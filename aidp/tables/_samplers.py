@@ -86,7 +86,7 @@ class Sampler:
 
 def _signed_tails(words: NDArray[np.uint64]) -> Floats:
     """A sign and 63 bits of tail probability in (0, ½], which make the law symmetric."""
-    return (words | np.uint64(1)).view(np.int64) * 2.0**-64
+    return (words | np.uint64(1)).view(np.int64).astype(np.float64) * 2.0**-64
 
 
 def gaussian_measurement(scale: float, size: int, grid: int) -> Any:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._layout import HEADER_SEARCH, Request, Sheet, find_header, layout
+from aidp.tables._layout import BEYOND, HEADER_SEARCH, Request, Sheet, find_header, layout
 from aidp.tables._rows import ROW, check_row_limit, refuse
 
 SEPARATORS = ",;\t|"
@@ -23,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _HEAD_BYTES = 1 << 20
+_SPLIT_NUMBER = r"(?:^|,) *([1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?) *,"
 _UNREADABLE = "\ufffd"
 _NAME_ENCODING = (
     "The file is not UTF-8: name its encoding with --encoding "
@@ -65,7 +66,39 @@ def read_text(data: bytes, request: Request) -> Sheet:
         rows = _parse_carefully(data, separator, number, positions, spaced)
     elif spaced:
         rows = rows.with_columns(pl.col(pl.String).str.strip_chars_start(" "))
-    return Sheet(rows, semicolons=separator == ";", lossy=lossy)
+    # A split number pushes the last cell beyond the header, where a count would be noticed.
+    may_hide = separator == "," and positions[request.columns[-1]] + 1 < positions[BEYOND]
+    surplus = _surplus(data, len(header)) if may_hide else None
+    return Sheet(rows, semicolons=separator == ";", lossy=lossy, surplus=surplus)
+
+
+def refuse_split_numbers(sheet: Sheet) -> None:
+    """Find an unquoted 1,234 in a row whose last cell is empty, so that nothing spills over.
+
+    Some programs end every row with a comma, so a row must also be longer than another.
+    """
+    if sheet.surplus is None:
+        return
+    lines = sheet.surplus[sheet.rows[ROW] - 1]
+    longer = pl.col("cells") > pl.col("cells").min().clip(lower_bound=0)
+    number = pl.col("line").str.extract(_SPLIT_NUMBER)
+    for row, text in lines.filter(longer).select(ROW, number).drop_nulls().head(1).iter_rows():
+        raise InputError(
+            f"row {row} has more cells than the header, so {text} may be one number. If it is, "
+            "put quotation marks around it; if not, remove the commas that end the row."
+        )
+
+
+def _surplus(data: bytes, width: int) -> pl.DataFrame:
+    """Each line without its quoted parts, and its cells beyond `width` if no quote is open."""
+    lines, line = _scan(data, "\0", 1, quote_char=None), pl.col("line")
+    cells = line.str.count_matches(",").cast(pl.Int64) + 1
+    return (
+        lines.select(line=pl.first().str.replace_all('"[^"]*"', "_"))
+        .with_columns(cells=pl.when(~line.str.contains('"', literal=True)).then(cells - width))
+        .with_row_index(ROW, offset=1)
+        .collect()
+    )
 
 
 def refuse_unreadable(rows: pl.DataFrame, columns: list[str]) -> None:

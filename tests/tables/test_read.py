@@ -165,6 +165,24 @@ def test_the_column_decides_its_decimal_mark(read, written, meant):
     assert [row[1] for row in read(content, ["state"], real=True)] == list(map(Decimal, meant))
 
 
+@pytest.mark.filterwarnings("ignore:.*skipped as notes")
+@pytest.mark.parametrize("end", ["\n", "\r\n", ",\n"])
+@pytest.mark.parametrize("note", ['"x, y"', '"two\nlines"'])
+@pytest.mark.parametrize("row", ["b,x,9,{},", "b,x,{},1234,"])
+def test_a_split_number_is_noticed_before_an_empty_last_cell(read, row, note, end):
+    def table(number):
+        rows = ["a,x,44,100,", "", row.format(number), f"c,x,1,2,{note}"]
+        return "Title\n\nstate,town,area,pop,note\n" + end.join(rows) + end + "Source: 1,234,,,,,\n"
+
+    with pytest.raises(InputError, match=r"row 6 has more cells than the header, so .*1,234"):
+        read(table("1,234"))
+    assert [pop for *_, pop in read(table('"1,234"'))] == [100, 1234, 2]
+
+
+def test_stray_commas_after_a_row_are_harmless(read):
+    assert read("state,town,pop,note\na,x,1,,,\nb,x,200,\nc,x,3\n")[0] == ("a", "x", 1)
+
+
 def test_mixed_decimal_marks_are_refused(read):
     with pytest.raises(InputError, match=r"row 4, column 'pop': '0\.5'.*--decimal"):
         read("state;pop\na;1,5\nb;2,5\nc;0.5\n", ["state"], real=True)

@@ -88,5 +88,5 @@ class GaussianNoise:
         unit = self._sigma.min()
         form = self._block.precisions() * (unit / self._sigma) ** 2
         form += VARIANCE_TOLERANCE * np.abs(form)
-        precision = Precision(form, self._sigma, self._block.contains)
+        precision = Precision(form, self._sigma, self.rank, self._block.contains)
         return float(math.sqrt(worst_cost(precision, self._constraints, neighbours)) / unit)

@@ -56,7 +56,7 @@ def move_groups(constraints: Matrix) -> Indices:
 
 
 def spanning_moves(groups: Indices, scale: Floats) -> sparse.csr_array:
-    """Return moves that span all others, each between cells of the most similar scale."""
+    """Return a basis of the moves, each between cells of the most similar scale."""
     order = np.lexsort((scale, groups))
     return _adjacent_differences(len(order))[np.diff(groups[order]) == 0][:, np.argsort(order)]
 
@@ -72,10 +72,12 @@ def _adjacent_differences(size: int) -> sparse.csr_array:
 def changes_invariants(constraints: Matrix, differences: Matrix) -> NDArray[np.bool_]:
     """Say for each row v of `differences` whether A·v is more than rounding error."""
     rows, steps = rows_scaled_to_one(constraints), rows_scaled_to_one(differences)
-    excess = (abs(steps @ rows.T) - 1e-13 * (abs(steps) @ abs(rows).T)).tocoo()
+    doubt = abs(steps)
+    # An entry of v may carry its own rounding error, and that of v's largest entry.
+    doubt.data = np.minimum(doubt.data, 1e-13 * doubt.data + 1e-14)
+    excess = (abs(steps @ rows.T) - doubt @ abs(rows).T).tocoo()
     changed = np.zeros(steps.shape[0], dtype=bool)
-    # The floor forgives entries that are zero but for the rounding of the largest.
-    changed[excess.row[excess.data > 1e-14]] = True
+    changed[excess.row[excess.data > 0]] = True
     return changed
 
 

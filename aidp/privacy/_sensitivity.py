@@ -38,6 +38,7 @@ class Precision:
 
     form: Floats
     scale: Floats
+    rank: int
     covers: Callable[[Floats], bool]
 
 
@@ -84,12 +85,14 @@ def worst_cost(precision: Precision, constraints: Matrix, neighbours: Neighbours
     if isinstance(neighbours, str):
         one_of("neighbours", neighbours, ("move", "swap"))
         groups = move_groups(constraints)
-        _require_cover(precision, constraints, spanning_moves(groups, precision.scale))
+        steps = spanning_moves(groups, precision.scale)
+        _require_cover(precision, constraints, steps, dimension=steps.shape[0])
         cost = move_costs(form, groups).max() if neighbours == "move" else swap_cost(form, groups)
     elif isinstance(neighbours, Exchange):
         if math.prod(neighbours.shape) != cells:
             raise InputError(f"neighbours={neighbours} does not fit the {cells} cells")
-        _require_cover(precision, constraints, spanning_exchanges(neighbours.shape))
+        steps = spanning_exchanges(neighbours.shape)
+        _require_cover(precision, constraints, steps, dimension=steps.shape[0])
         cost = exchange_cost(form, neighbours.shape)
     else:
         steps = sparse.csr_array(row_matrix("neighbours", neighbours))
@@ -98,7 +101,7 @@ def worst_cost(precision: Precision, constraints: Matrix, neighbours: Neighbours
                 f"neighbours must hold non-zero differences of {cells} cells, one in each row; "
                 f"got shape {steps.shape} with {steps.nnz} non-zero entries"
             )
-        _require_cover(precision, constraints, steps)
+        _require_cover(precision, constraints, steps, dimension=1)
         with np.errstate(over="ignore"):
             cost = (steps * (steps * form if form.ndim == 1 else steps @ form)).sum(axis=1).max()
     # Underflow would pass for a neighbour that needs no noise at all.
@@ -110,7 +113,10 @@ def worst_cost(precision: Precision, constraints: Matrix, neighbours: Neighbours
     return float(cost)
 
 
-def _require_cover(precision: Precision, constraints: Matrix, steps: sparse.csr_array) -> None:
+def _require_cover(
+    precision: Precision, constraints: Matrix, steps: sparse.csr_array, *, dimension: int
+) -> None:
+    """Refuse unless the support holds the steps, which span at least `dimension` directions."""
     changed = changes_invariants(constraints, steps)
     if changed.any():
         cells = steps[[np.argmax(changed)]].indices
@@ -122,7 +128,7 @@ def _require_cover(precision: Precision, constraints: Matrix, steps: sparse.csr_
     # same size in standard deviations, so that none hides another's miss.
     scaled = rows_scaled_to_one((rows_scaled_to_one(steps) / precision.scale).tocsr())
     mixture = np.random.default_rng(0).uniform(1, 2, steps.shape[0]) @ scaled
-    if not precision.covers(mixture):
+    if precision.rank < dimension or not precision.covers(mixture):
         raise InputError(
             "the noise's support does not cover the neighbours: it has no variance along some "
             "difference between them, so there is no finite privacy guarantee"
@@ -152,4 +158,4 @@ def _invert(covariance: Floats) -> Precision:
             scaled[silent]
         )
 
-    return Precision(root @ root.T * (1 + rounding), scale, covers)
+    return Precision(root @ root.T * (1 + rounding), scale, root.shape[1], covers)

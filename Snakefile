@@ -19,6 +19,7 @@ validate(config, "experiments/config.schema.yaml")
 include: "experiments/rules/common.smk"
 include: "experiments/rules/artifacts.smk"
 include: "experiments/rules/pages.smk"
+include: "experiments/rules/benchmarks.smk"
 
 
 rule all:

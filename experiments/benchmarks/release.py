@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import polars as pl
 import aidp
 from aidp.tables._samplers import gaussian_measurement, usable_cores
 from experiments.benchmarks.timing import Measurement, best_times
+from experiments.job import save_numbers
 
 LEVELS = ["state", "county", "tract", "block"]
 
@@ -112,3 +114,7 @@ def _run_python(arguments: list[str]) -> int:
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+if __name__ == "__main__":
+    save_numbers(lambda settings: {"measurements": list(map(asdict, measure()))})

@@ -1,0 +1,62 @@
+"""The benchmarks, which the default target leaves out because they need an idle machine."""
+
+BENCHMARKS = ["scaling", "rivals", "release"]
+
+
+for benchmark_name in BENCHMARKS:
+
+    rule:
+        name:
+            f"bench_{benchmark_name}"
+        input:
+            **script(f"benchmarks/{benchmark_name}.py"),
+        output:
+            f"results/bench/{benchmark_name}.json",
+        params:
+            settings=settings(seeded=True),
+        log:
+            f"results/logs/bench_{benchmark_name}.log",
+        # Hold every core so that nothing else runs, but give BLAS only one.
+        threads: workflow.cores
+        resources:
+            mem_mb=8000,
+            runtime=60,
+        shell:
+            "OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 " + RUN
+
+
+rule bench_picture:
+    input:
+        **script("benchmarks/draw.py", ["results/bench/scaling.json"]),
+    output:
+        figure_files("bench"),
+    params:
+        settings=settings(),
+    log:
+        "results/logs/bench_picture.log",
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    shell:
+        RUN
+
+
+rule bench:
+    """Measure speed and memory: the scaling figure, and the tables of docs/performance.md."""
+    input:
+        **script("benchmarks/tabulate.py", expand("results/bench/{name}.json", name=BENCHMARKS)),
+        picture=rules.bench_picture.output,
+    output:
+        multiext("results/bench/ratios", ".md", ".csv", ".tex"),
+        multiext("results/bench/solvers", ".md", ".csv", ".tex"),
+    params:
+        settings=settings(),
+    log:
+        "results/logs/bench.log",
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    shell:
+        RUN

@@ -1,0 +1,68 @@
+"""The project's own files agree with each other, and the public surface is what the docs say."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import aidp
+import aidp.tables
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+
+
+def load_yaml(name):
+    return yaml.safe_load((ROOT / name).read_text(encoding="utf-8"))
+
+
+def test_every_dependency_has_a_pin_that_satisfies_it():
+    lines = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
+    pins = {}
+    for pin in (Requirement(line) for line in lines if not line.startswith("#")):
+        (exact,) = pin.specifier
+        assert exact.operator == "==" and pin.url is None
+        pins[canonicalize_name(pin.name)] = exact.version
+    for group in PROJECT["dependencies"], *PROJECT["optional-dependencies"].values():
+        for needed in map(Requirement, group):
+            assert needed.name == "aidp" or pins[canonicalize_name(needed.name)] in needed.specifier
+
+
+def test_the_conda_environment_installs_the_same_python_and_pins():
+    assert load_yaml("environment.yml")["dependencies"] == [
+        f"python{PROJECT['requires-python']}",
+        "pip",
+        {"pip": ["-r requirements.txt", "-e ."]},
+    ]
+
+
+def test_the_citation_is_for_this_version():
+    assert load_yaml("CITATION.cff")["version"] == PROJECT["version"]
+
+
+def test_importing_aidp_loads_only_numpy_and_scipy():
+    code = """
+import importlib.metadata, sys, numpy, scipy.linalg, scipy.sparse, scipy.special
+before = set(sys.modules)
+import aidp
+added = {name.partition(".")[0] for name in set(sys.modules) - before}
+print(*added & set(importlib.metadata.packages_distributions()))
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert set(loaded) <= {"aidp", "numpy", "scipy"}
+
+
+@pytest.mark.parametrize("package", [aidp, aidp.privacy, aidp.elliptope, aidp.tables])
+def test_the_api_page_lists_exactly_the_public_names(package):
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    section = page.split(f"## `{package.__name__}`\n")[1].split("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (`.*?`) \|", section, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)", first_cells)) == set(package.__all__)
+    assert all(hasattr(package, name) for name in package.__all__)
+    assert not hasattr(package, "unknown")

@@ -58,9 +58,10 @@ def _compare_solvers(constraints: Floats, sigma: Floats) -> list[Record]:
     methods: dict[str, Callable[[], Floats]] = {
         "Algorithm 1": lambda: algorithm1(constraints, sigma).matrix,
         f"Algorithm 2, τ = {TAU}": lambda: algorithm2(constraints, sigma, tau=TAU).matrix,
-        "CVXPY with SCS, full matrix": partial(_cvxpy_full, rows, kernel, cp.SCS),
+        "CVXPY with SCS, full matrix": partial(_cvxpy_full, rows, kernel),
         "CVXPY with SCS, on ker A": partial(_cvxpy_on_kernel, kernel, cp.SCS),
-        "CVXPY with Clarabel, full matrix": partial(_cvxpy_full, rows, kernel, cp.CLARABEL),
+        # Clarabel can fail on the full matrix, whose equalities are redundant.
+        "CVXPY with Clarabel, on ker A": partial(_cvxpy_on_kernel, kernel, cp.CLARABEL),
     }
     records = [judge("max_entropy", best_times(exact, repeats=300)[0], optimum)]
     for method, solve in methods.items():
@@ -76,10 +77,10 @@ def _timed(solve: Callable[[], Floats]) -> tuple[float, Floats]:
     return min(first, *best_times(solve, repeats=4)) if first < 3 else first, results[0]
 
 
-def _cvxpy_full(rows: Floats, kernel: Floats, solver: str) -> Floats:
+def _cvxpy_full(rows: Floats, kernel: Floats) -> Floats:
     matrix = cp.Variable((CELLS, CELLS), symmetric=True)
     entropy = cp.log_det(matrix + np.eye(CELLS) - kernel @ kernel.T)
-    cp.Problem(cp.Maximize(entropy), [cp.diag(matrix) == 1, rows @ matrix == 0]).solve(solver)
+    cp.Problem(cp.Maximize(entropy), [cp.diag(matrix) == 1, rows @ matrix == 0]).solve(cp.SCS)
     return np.asarray(matrix.value)
 
 

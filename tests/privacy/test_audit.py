@@ -39,12 +39,18 @@ def test_too_little_noise_is_a_violation():
     assert (result.verdict, result.violation_found) == ("violation found", True)
 
 
+def test_a_bound_equal_to_the_claim_is_no_violation():
+    bound = run(gaussian(0.5), samples=1000).epsilon_bound
+    assert not run(gaussian(0.5), samples=1000, epsilon=bound).violation_found
+
+
 def test_the_result_repeats_its_settings_and_follows_the_seed():
     first, again, other = (
         run(gaussian(1), epsilon=2, samples=2000, confidence=0.9, rng=seed) for seed in (1, 1, 2)
     )
     assert (first.epsilon, first.delta, first.confidence) == (2, 0.01, 0.9)
     assert first == again != other
+    assert repr(first).endswith(f"statistic={first.statistic!r})")
 
 
 def test_more_confidence_lowers_the_bound():
@@ -75,6 +81,18 @@ def test_a_leak_in_the_first_two_stages_alone_never_reaches_the_bound():
 
     assert run(reformed, samples=1000).epsilon_bound == 0
     assert asked == [100, 100, 400, 400, 1000, 1000]
+
+
+def test_the_last_batch_stops_at_the_samples_asked_for(monkeypatch):
+    monkeypatch.setattr("aidp.privacy._audit._BATCH_VALUES", 3 * 70)
+    asked = []
+
+    def counted(data, size, rng):
+        asked.append(size)
+        return gaussian(1)(data, size, rng)
+
+    run(counted, samples=100)
+    assert asked == [10, 10, 40, 40, 70, 70, 30, 30]
 
 
 def test_no_noise_gives_the_largest_bound_that_the_samples_allow():
@@ -218,6 +236,7 @@ def test_memory_does_not_grow_with_the_samples(monkeypatch):
         ({"first": np.zeros(1001), "second": np.ones(1001)}, "from 1 to 1000"),
         ({"first": [1, math.nan, 2]}, "first must be finite"),
         ({"mechanism": None}, "mechanism must be callable"),
+        ({"first": np.zeros(1000), "second": np.ones(1000), "mechanism": None}, "be callable"),
         ({"mechanism": lambda data, size, rng: np.ones((size, 2))}, "must have shape"),
         ({"mechanism": gaussian(math.nan)}, "output must be finite"),
         ({"statistics": [np.sum]}, "must map names"),

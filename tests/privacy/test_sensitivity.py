@@ -61,6 +61,26 @@ def test_exchanges(shape, seed):
     assert_worst(sensitivity(covariance, rows, neighbours=neighbours), covariance, exchanges(shape))
 
 
+@pytest.mark.parametrize("columns", [2, 600])
+def test_exchanges_in_a_table_of_two_rows(columns):
+    """The second row mirrors the first, so an exchange costs what a move along it does."""
+    sigma = np.random.default_rng(0).uniform(1, 2, columns) if columns > 2 else np.ones(2)
+    table = aidp.max_entropy(aidp.margin_constraints((2, columns)), np.tile(sigma, 2))
+    covariance = aidp.max_entropy(np.ones(columns), sigma).covariance()
+    inverse = np.linalg.pinv(covariance, rcond=1e-10, hermitian=True)
+    worst = (inverse.diagonal() + inverse.diagonal()[:, None] - 2 * inverse).max()
+    assert table.mu(aidp.Exchange((2, columns))) ** 2 == pytest.approx(worst, rel=1e-9)
+
+
+@pytest.mark.parametrize(("unit", "coupling"), [(1, 1e-12), (1e12, 0.1), (1e-12, 0.1)])
+def test_a_swap_pays_for_any_correlation_between_its_groups(unit, coupling):
+    labels = [0, 0, 0, 1, 1, 1]
+    link = np.outer([1, -1, 0, 0, 0, 0], [0, 0, 0, 1, -1, 0])
+    covariance = unit * (np.diag([2, 2, 1, 2, 2, 1]) + coupling * (link + link.T))
+    found = sensitivity(covariance, aidp.group_constraints(labels), neighbours="swap")
+    assert_worst(found, covariance, differences(labels, "swap"))
+
+
 def test_moves_stay_within_the_finest_total_and_among_free_cells():
     rows = np.array([[1, 1, 1, 1, 0, 0], [1e-30, 1e-30, 0, 0, 0, 0]])
     assert sensitivity(np.diag([1, 4, 1, 4, 8, 8]), rows) ** 2 == pytest.approx(1.25)
@@ -74,6 +94,13 @@ def test_rounding_in_a_nearly_singular_covariance_never_lowers_the_cost(cells):
     covariance = np.eye(cells) - (1 - 3e-10) / cells
     found = sensitivity(covariance, np.ones(cells), neighbours=np.eye(cells)[0] - np.eye(cells)[1])
     assert 2 <= found**2 < 2.001
+
+
+@pytest.mark.parametrize("cells", range(3, 9))
+def test_rounding_beside_one_huge_eigenvalue_never_lowers_the_cost(cells):
+    own = 2.0**-28
+    found = sensitivity(1 + own * np.eye(cells), np.ones(cells))
+    assert 2 <= found**2 * own < 2.001
 
 
 def test_variances_of_very_different_sizes():
@@ -112,11 +139,12 @@ def test_a_support_that_misses_a_neighbour_is_refused(covariance, constraints, n
             [[1, -1, 0, 0], [1, -1, 1e-8, 0]],
             r"keep the invariants.*cells 0, 1, 2 changes",
         ),
+        (np.ones(4), [[1, -1, 0, 0]] * 5 + [[0, 0, 1, 1]], "cells 2, 3 changes"),
         (np.ones(4), np.zeros(4), "non-zero differences of 4 cells"),
         (np.ones(4), [1, -1], r"got shape \(1, 2\)"),
         (np.ones(4), aidp.Exchange((2, 3)), "does not fit the 4 cells"),
         ([1, 1, 1, 2], aidp.Exchange((2, 2)), "keep the invariants"),
-        (np.ones(5), "move", "covariance has 4 cells but constraints has 5"),
+        (np.ones(5000), "move", "covariance has 4 cells but constraints has 5000"),
         (np.ones(5001), "move", "at most 5000 cells"),
     ],
 )
@@ -139,9 +167,16 @@ def test_an_exchange_needs_two_rows_and_two_columns():
         aidp.Exchange((5, 1))
 
 
+def test_an_exchange_keeps_its_own_copy_of_the_shape():
+    assert aidp.Exchange([3, 4]).shape == (3, 4)
+
+
 def test_only_correlated_groups_need_the_limited_search(monkeypatch):
     monkeypatch.setattr(_costs, "MAX_SEARCHED_MOVES", 5)
     rows = aidp.group_constraints([0, 0, 0, 1, 1, 1])
     assert sensitivity(np.eye(6) + 1, rows, neighbours="swap") == pytest.approx(2)
     with pytest.raises(aidp.InputError, match="limit is 5 moves and there are 6"):
         sensitivity(random_covariance(rows, 0), rows, neighbours="swap")
+    monkeypatch.setattr(_costs, "MAX_SEARCHED_MOVES", 6)
+    covariance, steps = random_covariance(rows, 0), differences([0, 0, 0, 1, 1, 1], "swap")
+    assert_worst(sensitivity(covariance, rows, neighbours="swap"), covariance, steps)

@@ -57,7 +57,9 @@ def assert_optimal(constraints, sigma, rank=None):
     np.testing.assert_allclose(root.T * precisions @ root, np.eye(noise.rank), atol=rounding)
     distance = noise.mahalanobis(3 * root.sum(axis=1) * sigma) / np.sqrt(noise.rank)
     assert distance == pytest.approx(3, abs=10 * rounding)
-    for outside in axes[:, noise.rank :].T[:3]:
+    # Directions that keep the invariants are the ones that only the support can refuse.
+    lost = linalg.null_space(np.vstack([rows, axes[:, : noise.rank].T]), rcond=1e-12)
+    for outside in *axes[:, noise.rank :].T[:3], *lost.T[:3]:
         assert noise.mahalanobis((root[:, 0] + 1e-6 * outside) * sigma) == np.inf
     if sigma.max() < 1e4 * sigma.min():
         expected = 2 * np.log(linalg.svdvals(root * sigma[:, None])).sum()

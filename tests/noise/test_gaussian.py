@@ -84,10 +84,18 @@ def test_bad_calls(call, message):
         call(aidp.max_entropy(np.ones(10_001), 1))
 
 
-def test_only_the_first_few_cells_at_fault_are_named():
-    rows = np.eye(11)
-    with pytest.raises(aidp.InfeasibleError, match="fix cells 0, 1, 2, 3, 4, 5, 6, 7 and 3 more"):
-        aidp.max_entropy(rows, 1)
+def test_the_covariance_is_built_up_to_its_limit(monkeypatch):
+    monkeypatch.setattr("aidp.noise._gaussian.MAX_MATRIX_CELLS", 9)
+    assert aidp.max_entropy(GROUPS, 1).covariance().shape == (9, 9)
+
+
+@pytest.mark.parametrize(
+    ("cells", "names"),
+    [(2, "0, 1"), (8, "0, 1, 2, 3, 4, 5, 6, 7"), (11, "0, 1, 2, 3, 4, 5, 6, 7 and 3 more")],
+)
+def test_only_the_first_few_cells_at_fault_are_named(cells, names):
+    with pytest.raises(aidp.InfeasibleError, match=f"fix cells {names} exactly.* there$"):
+        aidp.max_entropy(np.eye(cells), 1)
 
 
 def test_a_change_of_total_is_seen_in_a_cell_with_large_sigma():

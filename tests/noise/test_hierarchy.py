@@ -85,6 +85,11 @@ def test_paper_noise_is_the_intraclass_law():
     assert_allclose(paper_noise(Hierarchy([[1, 2]])).scaled(3).variances[-1], [0, 9, 9])
 
 
+def test_children_may_be_unsigned_and_variances_whole():
+    noise = HierarchyNoise(Hierarchy([np.array([4], np.uint32)]), [2])
+    assert_allclose(noise.variances[-1], [1.5] * 4)
+
+
 def test_shares_are_precisions():
     assert levels_noise(TABLE_1).measurement_variances == [2, 2]
     assert levels_noise(TABLE_1, [0.2, 0.8]).measurement_variances == [5, 1.25]
@@ -129,6 +134,12 @@ def test_nonnegative_step_meets_the_optimality_conditions():
     slope = (cells - measured) / variances
     least = tree.down(0, tree.up(0, slope, np.minimum))
     assert_allclose(slope[cells > 1e-12], least[cells > 1e-12], atol=1e-10)
+
+
+def test_a_total_of_zero_gives_zeros_when_rounding_makes_every_child_negative():
+    measured = np.linspace(0.1, 9, 100)[:, None] * np.ones(7)
+    cells = HierarchyNoise(Hierarchy([[7]]), [0.3]).reconcile([measured], [0], nonnegative=True)
+    assert 0 <= cells.min() <= cells.max() < 1e-14
 
 
 def test_nonnegative_step_acts_only_where_it_is_needed():

@@ -1,4 +1,5 @@
 import cvxpy as cp
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse
 
 import aidp
-from aidp.noise import _many_invariants, _solve
+from aidp.noise import _conditioned, _many_invariants, _solve
+from aidp.noise._block import log_gram_determinant
 from aidp.noise._layout import split
 from tests.noise.laws import assert_infeasible, assert_keeps, assert_optimal
 
@@ -36,6 +38,12 @@ def with_dominant_cell(cells, fraction):
     rows[1:, : cells // 2] = rows[0, cells // 2 :] = 0
     sigma[0] = fraction * (np.abs(rows[0]) * sigma)[1:].sum() / abs(rows[0, 0])
     return rng.standard_normal((3, 3)) @ rows, sigma
+
+
+def exact_log_gram_determinant(columns, scale):
+    with mpmath.workdps(300):
+        scaled = mpmath.diag(scale.tolist()) * mpmath.matrix(columns.tolist())
+        return float(mpmath.log(mpmath.det(scaled.T * scaled)))
 
 
 @settings(derandomize=True, deadline=None, max_examples=10)
@@ -104,6 +112,13 @@ class TestBothSolvers:
         sigma[0] = 2.1
         assert_infeasible(rows, sigma, "of cell 0 is")
 
+    def test_a_tie_that_elimination_brings_to_light(self):
+        assert_optimal(np.array([[1, 1, 2, 1, 1, 1], [2, 0, 2, 1, 1, 1]]), 1)
+
+    def test_an_infeasible_table_beside_other_cells(self):
+        rows = sparse.block_diag([[[1, 1, 1]], aidp.margin_constraints((3, 3))])
+        assert_infeasible(rows, np.append(np.ones(11), 3), "of cell 11 is")
+
     def test_a_hidden_fixed_cell(self):
         rows = np.array([[1.0, 1, 1, 1, 2, 1, 1], [1, 1, 1, 1, 2, 1, 2], [1, -1, 1, -1, 0, 1, 0]])
         assert_infeasible(rows, np.ones(7), "cell 6")
@@ -155,8 +170,31 @@ class TestBothSolvers:
         projector = np.linalg.pinv(rows) @ rows
         np.testing.assert_allclose(aidp.max_entropy(projector, 1).covariance(), expected, atol=1e-9)
 
+    def test_log_pdet_with_sigma_of_very_different_sizes(self):
+        rows, sigma = np.random.default_rng(0).normal(size=(3, 10)), 1e6 ** np.arange(10)
+        values, axes = np.linalg.eigh(aidp.max_entropy(rows, 1).covariance())
+        expected = exact_log_gram_determinant(axes[:, 3:] * np.sqrt(values[3:]), sigma)
+        assert aidp.max_entropy(rows / sigma, sigma).log_pdet == pytest.approx(expected, abs=1e-8)
+
     def test_copies_of_one_dense_row(self):
         assert_optimal(np.outer([1, -3], [1, 2, 3, 4]), 1)
+
+
+def test_large_rows_with_zeros_do_not_swamp_a_determinant():
+    columns = np.array([[0.0, 2, 1], [0, 1, 3], [1, 1, 0], [0, 1, 1], [3, 1, 1]])
+    scale = np.array([1, 1e40, 1e20, 1, 1])
+    expected = exact_log_gram_determinant(columns, scale)
+    assert log_gram_determinant(columns, scale) == pytest.approx(expected, abs=1e-10)
+
+
+def test_log_pdet_says_when_uneven_sigma_needs_too_large_a_matrix(monkeypatch):
+    rows, sigma = np.random.default_rng(0).normal(size=(2, 100)), np.append(1e-12, np.ones(99))
+    noise = aidp.max_entropy(rows / sigma, sigma)
+    monkeypatch.setattr(_conditioned, "MAX_ENTRIES", 200)
+    assert np.isfinite(noise.log_pdet)
+    monkeypatch.setattr(_conditioned, "MAX_ENTRIES", 199)
+    with pytest.raises(aidp.ConvergenceError, match="too uneven"):
+        _ = noise.log_pdet
 
 
 def test_nested_totals_reduce_to_disjoint_ones():
@@ -174,10 +212,6 @@ def test_nested_totals_reduce_to_disjoint_ones():
     assert not layout.coupled
     assert sorted(np.bincount(layout.groups())) == [6, 6, 6, 12]
     assert_optimal(rows, 1)
-
-
-def test_a_row_inside_another_with_other_weights_is_not_nested():
-    assert_optimal(np.array([[1, 1, 1, 1, 1, 1, 1, 1], [1, 2, 2, 1, 0, 0, 0, 0]]), 1)
 
 
 def test_components_free_cells_and_empty_rows():
@@ -222,6 +256,25 @@ def test_a_hidden_boundary_beyond_the_dense_limit_says_so(monkeypatch):
     rows, sigma = planted(np.random.default_rng(0), 20, 2, 15)
     with pytest.raises(aidp.ConvergenceError, match=r"did not converge.*limit is 5 cells"):
         aidp.max_entropy(rows, sigma)
+    monkeypatch.setattr(_solve, "MAX_DENSE_CELLS", 20)
+    assert aidp.max_entropy(rows, sigma).rank == 2
+
+
+def test_elimination_is_tried_up_to_its_limit_of_work(monkeypatch):
+    rows = aidp.margin_constraints((3, 3))
+    monkeypatch.setattr(_solve, "_MAX_ELIMINATION_WORK", 6 * 6 * 9)
+    assert aidp.max_entropy(rows, 1).rank == 4
+    monkeypatch.setattr(_solve, "_MAX_ELIMINATION_WORK", 6 * 6 * 9 - 1)
+    with pytest.raises(aidp.ConvergenceError, match="6 linked invariants over 9 cells"):
+        aidp.max_entropy(rows, 1)
+
+
+def test_a_singular_matrix_in_the_large_solver_leaves_the_work_to_the_dense_one(monkeypatch):
+    def singular(rows, weights):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(_conditioned, "factorise", singular)
+    assert_optimal(aidp.margin_constraints((10, 10)), 1)
 
 
 def test_too_many_overlapping_rows_are_refused_at_once():

@@ -3,12 +3,16 @@
 There are under 40 such tests at level 10⁻⁵: a false alarm once in 2,500 seeds.
 """
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import sparse, stats
 
 import aidp
 from tests.noise.laws import assert_keeps, assert_witness
+
+LAWS = [(aidp.laplace, stats.laplace), (partial(aidp.student_t, df=4), stats.t(4))]
 
 
 def assert_marginals(draws, scale, law, cells):
@@ -17,15 +21,10 @@ def assert_marginals(draws, scale, law, cells):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize(
-    ("make", "law"),
-    [
-        (aidp.laplace, stats.laplace),
-        (lambda *args, **options: aidp.student_t(*args, df=4, **options), stats.t(4)),
-    ],
-)
+@pytest.mark.parametrize(("make", "law"), LAWS)
 def test_marginals_and_totals(make, law, shared):
     rows = aidp.group_constraints(np.arange(161) % 3).toarray()
+    rows *= np.linspace(1.5, 1, 161)
     rows[:, -1] = 0
     scale = np.linspace(1, 2, 161)
     draws = make(rows, scale, shared_scale=shared).sample(8000, rng=0)
@@ -57,6 +56,7 @@ def test_each_draw_uses_its_own_scales_under_general_invariants():
 
 def test_a_scale_is_shared_within_a_linked_group_only():
     def numbered(rng, shape):
+        assert shape == (1, 4)
         return np.broadcast_to(1.0 + np.arange(shape[1]), shape)
 
     rows = sparse.block_diag([aidp.margin_constraints((3, 3)), [[1, 1]], [[1, 1]], [[0]]])
@@ -80,11 +80,12 @@ def test_unbalanced_scales_are_an_error_that_names_the_remedy(rows):
     assert_witness(caught.value.witness, rows, scales[1])
 
 
-def test_small_groups_need_the_shared_scale():
+@pytest.mark.parametrize(("make", "law"), LAWS)
+def test_small_groups_need_the_shared_scale(make, law):
     with pytest.raises(aidp.InfeasibleError, match="shared_scale=True"):
-        aidp.laplace(np.ones(3), 1).sample(100, rng=0)
-    draws = aidp.laplace(np.ones(3), 1, shared_scale=True).sample(8000, rng=0)
-    assert_marginals(draws, np.ones(3), stats.laplace, [0])
+        make(np.ones(3), 1).sample(100, rng=0)
+    draws = make(np.ones(3), 1, shared_scale=True).sample(8000, rng=0)
+    assert_marginals(draws, np.ones(3), law, [0])
 
 
 @pytest.mark.parametrize(

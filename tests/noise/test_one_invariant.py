@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import linalg
 
 import aidp
 from aidp.noise import _one_invariant
@@ -45,6 +46,7 @@ def test_a_dominant_cell_has_negative_precision():
         ([1, 1 - 1e-6, 2e-6], 2),
         ([1, 2, 3, 5.999], 3),
         ([1, -1], 1),
+        ([1, 1 - 8e-15], 1),
         ([3, 0, 3, 0], 3),
         ([1, -2, 3, 6], 1),
         ([6, 0, 1, 2, -3], 2),
@@ -114,6 +116,32 @@ def test_disjoint_groups_are_solved_one_by_one():
     assert not covariance[labels != labels[:, None]].any()
     sigma[7] = 3.1
     assert_infeasible(aidp.group_constraints(labels), sigma, "of cell 7 is")
+
+
+def test_interleaved_groups_of_one_size_keep_their_cells():
+    assert_optimal(aidp.group_constraints([0, 1, 0, 1, 0, 1]), [2, 5, 3, 6, 4, 9])
+
+
+def test_groups_of_one_size_on_and_off_the_boundary():
+    rows = linalg.block_diag([1, 2, 3], [5, -1, 4], [1, 1, 1e-20], [2, 3, 4])
+    assert_optimal(rows, 1, rank=6)
+
+
+@pytest.mark.parametrize("weights", [[2, 3, 4], [1, 2, 3]])
+def test_a_weight_that_underflows_leaves_its_cell_independent(weights):
+    noise = aidp.max_entropy([*weights, 1e-200], [1, 1, 1, 1e-200])
+    alone = assert_optimal(np.array(weights), 1, noise.rank - 1)
+    assert noise.log_pdet == pytest.approx(alone.log_pdet + 2 * np.log(1e-200), abs=1e-10)
+
+
+def test_a_tiny_sigma_elsewhere_does_not_erase_the_witness():
+    assert_infeasible(np.array([1, 1, 1, 0]), [1, 1, 5, 1e-200], "of cell 2 is")
+
+
+def test_a_large_step_in_one_group_does_not_hide_a_miss_in_another():
+    noise = aidp.max_entropy(aidp.group_constraints([0, 0, 0, 1, 1, 1]), [1, 2, 3, 1, 2, 3])
+    assert noise.mahalanobis([1e12, 2e12, -3e12, 1, 2, -3]) == pytest.approx(1e12)
+    assert noise.mahalanobis([1e12, 2e12, -3e12, 1, -1, 0]) == np.inf
 
 
 def test_many_cells_with_one_dominant():

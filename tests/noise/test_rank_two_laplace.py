@@ -11,11 +11,11 @@ SCALE = np.linspace(2, 3, 24)
 
 
 @pytest.mark.parametrize(
-    ("via_covariance", "least", "most"), [(False, 0, 1e-12), (True, 1e-9, 1e-4)]
+    ("options", "least", "most"), [({}, 0, 1e-12), ({"via_covariance": True}, 1e-9, 1e-4)]
 )
-def test_marginals_are_laplace_and_the_invariant_holds(via_covariance, least, most):
+def test_marginals_are_laplace_and_the_invariant_holds(options, least, most):
     """Six Kolmogorov–Smirnov tests at 1e-4 each: a false-alarm rate below 1e-3."""
-    draws = rank_two_laplace(WEIGHTS, SCALE, 4000, rng=0, via_covariance=via_covariance)
+    draws = rank_two_laplace(WEIGHTS, SCALE, 4000, rng=0, **options)
     assert draws.shape == (4000, 24)
     assert least <= np.abs(draws @ WEIGHTS).max() < most
     for cell in (0, 11, 23):

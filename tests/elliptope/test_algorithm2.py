@@ -132,6 +132,17 @@ def test_no_constraint_leaves_the_identity_and_no_freedom_leaves_no_penalty():
     assert algorithm2(np.eye(2), tau=1).history.loss[-1] == 2
 
 
+def test_an_empty_list_of_constraints_leaves_the_identity():
+    assert_array_equal(algorithm2(np.empty((0, 3)), tau=1).matrix, np.eye(3))
+
+
+def test_a_line_search_that_fails_is_reported(monkeypatch):
+    monkeypatch.setattr(_algorithm2, "_line_search", lambda *arguments: None)
+    result = algorithm2(RISING, tau=0.1)
+    assert not result.converged
+    assert_array_equal(result.matrix, np.eye(5))
+
+
 def test_the_cap_is_reported():
     result = algorithm2(RISING, tau=0.1, max_iterations=3)
     assert not result.converged

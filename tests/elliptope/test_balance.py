@@ -40,3 +40,8 @@ def test_the_witness_holds_in_exact_arithmetic(vector):
     kernel = exact.null_space(np.array([vector], dtype=float))
     assert witness.sum() < 0
     assert exact.is_psd(kernel * witness @ kernel.T)
+
+
+def test_each_vector_of_a_stack_gets_its_own_witness():
+    stack = np.array([[1.0, 1, 3], [-50, 2, 7]])
+    assert balance_witness(stack).tolist() == [balance_witness(row).tolist() for row in stack]

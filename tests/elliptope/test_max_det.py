@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from scipy import linalg
 
 import aidp
-from aidp.elliptope import _max_det_dual, _max_det_step
+from aidp.elliptope import _max_det, _max_det_dual, _max_det_step
 from aidp.elliptope._echelon import echelon
 from aidp.elliptope._max_det import max_det
 from paper_checks.oracles import assert_solution, assert_witness
@@ -45,6 +45,41 @@ def test_a_face_that_takes_two_reductions():
     assert_maximal(np.array([[1, 2, 1], [1, -1, 2], [2, 1, -1]]) @ rows, rank=2)
 
 
+@pytest.mark.parametrize("seed", [4, 7, 9])
+def test_a_face_of_rank_one_that_needs_polishing(seed):
+    rng = np.random.default_rng(seed)
+    point = rng.standard_normal(8)
+    rows = rng.standard_normal((5, 7)) @ linalg.null_space([point]).T
+    assert_maximal(rows * np.abs(point), rank=1)
+
+
+def understate_precisions(monkeypatch, ratio):
+    def descend(*arguments):
+        found = _max_det_dual.descend(*arguments)
+        return found._replace(precisions=ratio * found.precisions)
+
+    monkeypatch.setattr(_max_det, "descend", descend)
+
+
+def test_precisions_that_have_drifted_never_understate_a_distance(monkeypatch):
+    understate_precisions(monkeypatch, 0.999)
+    result = max_det(np.array([[1.0, 2, 3, 5]]))
+    values = np.linalg.eigvalsh(result.factor.T * result.precisions @ result.factor)
+    assert 1 <= values[0] <= values[-1] < 1.002
+
+
+def test_precisions_that_have_drifted_far_are_an_error(monkeypatch):
+    understate_precisions(monkeypatch, 0.9)
+    with pytest.raises(aidp.ConvergenceError, match="did not converge"):
+        max_det(np.array([[1.0, 2, 3, 5]]))
+
+
+@pytest.mark.parametrize("candidate", [[-3.0, 1, 1], [-30.0, 10, 1]])
+def test_a_negative_sum_alone_is_no_witness(candidate):
+    kernel = linalg.null_space([[1, 1, 1]])
+    assert _max_det._verified_witness(kernel, np.array(candidate)) is None
+
+
 def test_either_side_of_the_boundary():
     assert_maximal(hidden_boundary(12, 6, excess=-1e-8), rank=10)
     rows = hidden_boundary(12, 6, excess=1e-8)
@@ -55,7 +90,7 @@ def test_either_side_of_the_boundary():
 
 def test_a_dominant_cell_among_many_does_not_make_the_steps_crawl(monkeypatch):
     monkeypatch.setattr(_max_det_dual, "_MAX_STEPS", 40)
-    assert_maximal(hidden_boundary(130, 120, excess=-0.01), rank=128)
+    assert_maximal(hidden_boundary(130, 120, excess=-1e-4), rank=128)
 
 
 @pytest.mark.parametrize(
@@ -67,8 +102,9 @@ def test_infeasible_rows_come_with_a_witness(rows):
     assert_witness(caught.value.witness, rows)
 
 
-def test_no_rows_leave_the_identity():
-    assert_maximal(np.zeros((1, 3)), rank=3)
+@pytest.mark.parametrize("shape", [(1, 3), (1, 1), (0, 2)])
+def test_no_rows_leave_the_identity(shape):
+    assert max_det(np.zeros(shape)).factor.tolist() == np.eye(shape[1]).tolist()
 
 
 def test_running_out_of_steps_is_an_error(monkeypatch):
@@ -77,9 +113,11 @@ def test_running_out_of_steps_is_an_error(monkeypatch):
         max_det(np.array([[1.0, 2, 3, 5]]))
 
 
-def test_the_size_limit():
+def test_the_size_limit(monkeypatch):
     with pytest.raises(aidp.InputError, match="at most 1000 cells, got 1001"):
         max_det(np.ones((1, 1001)))
+    monkeypatch.setattr(_max_det, "MAX_DENSE_CELLS", 3)
+    assert_maximal(np.ones((1, 3)), rank=2)
 
 
 @pytest.mark.parametrize(("count", "rank", "cells"), [(3, 3, 5), (9, 4, 7), (60, 40, 50)])
@@ -91,3 +129,17 @@ def test_echelon_keeps_the_null_space_at_any_scale(count, rank, cells):
     assert len(reduced) == rank
     reduced /= np.abs(reduced).max(axis=1, keepdims=True)
     np.testing.assert_allclose(reduced @ linalg.null_space(rows), 0, atol=1e-11)
+
+
+@pytest.mark.parametrize("unit", [1, 2.0**-100, 2.0**100])
+@pytest.mark.parametrize(
+    ("rows", "rank"),
+    [
+        ([[1, 2, 3], [4, 5, 6], [7, 8, 9]], 2),
+        ([[0.1, 0.7, 0.3], [0.9, 0.2, 0.4], [1, 0.9, 0.7]], 2),
+        ([[1, 1e-7, 1], [1, 1e-13, 1], [1e-7, 1, 0]], 3),
+        ([[-1, 0, 1e-7], [1e-7, 1e-7, 1], [-1, 1e-7, 1]], 3),
+    ],
+)
+def test_echelon_tells_small_entries_from_rounding_error_in_any_unit(rows, rank, unit):
+    assert len(echelon(np.array(rows) * unit)) == rank

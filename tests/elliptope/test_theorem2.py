@@ -106,6 +106,10 @@ def test_cuts_are_searched_up_to_the_limit():
         theorem2(rows).cut_solution()
 
 
+def test_the_repr_shows_the_public_fields_only():
+    assert repr(theorem2([1, 1])).endswith("exhaustive=True)")
+
+
 def test_sizes_are_checked():
     assert theorem2(np.ones(1000)).f.shape == (999, 1)
     with pytest.raises(InputError, match="at most 1000 cells, got 1001"):

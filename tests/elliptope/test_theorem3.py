@@ -27,6 +27,7 @@ def mix(*weights):
         (np.eye(4), 4, 6),
         (intraclass(3), 2, 0),
         (intraclass(6), 5, 9),
+        (np.cos(np.arange(6) - np.arange(6)[:, None]), 2, 0),
         (mix(1, 0, 0), 1, 0),
         (mix(1, 2, 0), 2, 1),
         (mix(1, 2, 1e-7), 3, 2),
@@ -76,13 +77,16 @@ def test_a_large_radius_stops_at_the_maximum_entropy_solution():
 
 
 def test_a_matrix_of_maximal_rank_is_left_alone():
-    assert_array_equal(maximal_rank_perturbation(mix(1, 2, 3), ONES, radius=1), np.zeros((4, 4)))
+    nudge = maximal_rank_perturbation(mix(1, 2, 3), ONES, radius=1)
+    assert_array_equal(nudge, np.zeros((4, 4)), strict=True)
 
 
 @pytest.mark.parametrize(
     ("matrix", "options", "message"),
     [
         (np.diag([1, 1 - 1e-8]), {}, r"unit diagonal, got matrix\[1, 1\]"),
+        (np.diag([1, 1 + 1e-8]), {}, r"unit diagonal, got matrix\[1, 1\]"),
+        ([[1, 0], [1, 1]], {}, "^matrix must be symmetric"),
         ([[1, 1 + 1e-8], [1 + 1e-8, 1]], {}, "eigenvalue of -1e-08"),
         (np.eye(2), {"tolerance": 0}, "tolerance must be"),
     ],
@@ -92,6 +96,13 @@ def test_only_correlation_matrices_are_taken(matrix, options, message):
         face(matrix, **options)
     with pytest.raises(InputError, match=message):
         in_relative_interior(matrix, [0, 0], **options)
+
+
+def test_each_row_may_be_missed_by_the_tolerance_times_its_own_size():
+    """The row's magnitudes sum to 4, so it may be missed by 4e-9, beside any other rows."""
+    assert not in_relative_interior(CORNERS[0], [1, 1, 1, 1 + 2e-9], tolerance=1e-9)
+    with pytest.raises(InputError, match="misses row 0"):
+        in_relative_interior(CORNERS[0], [[1, 1, 1, 1 + 6e-9], ONES], tolerance=1e-9)
 
 
 def test_only_solutions_within_the_limit_are_taken():

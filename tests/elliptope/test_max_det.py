@@ -9,6 +9,7 @@ from aidp.elliptope._echelon import echelon
 from aidp.elliptope._max_det import max_det
 from paper_checks.oracles import assert_solution, assert_witness
 from paper_checks.strategies import faces
+from tests.noise.laws import planted
 
 
 def assert_maximal(rows, rank):
@@ -45,12 +46,18 @@ def test_a_face_that_takes_two_reductions():
     assert_maximal(np.array([[1, 2, 1], [1, -1, 2], [2, 1, -1]]) @ rows, rank=2)
 
 
-@pytest.mark.parametrize("seed", [4, 7, 9])
-def test_a_face_of_rank_one_that_needs_polishing(seed):
-    rng = np.random.default_rng(seed)
-    point = rng.standard_normal(8)
-    rows = rng.standard_normal((5, 7)) @ linalg.null_space([point]).T
-    assert_maximal(rows * np.abs(point), rank=1)
+@pytest.mark.parametrize(
+    ("seed", "cells", "rank", "count"), [(4, 8, 1, 5), (7, 8, 1, 5), (9, 8, 1, 5), (1, 12, 2, 8)]
+)
+def test_a_face_that_is_a_single_point_of_low_rank(seed, cells, rank, count):
+    """The unit diagonal gives more equations than the kernel leaves unknowns."""
+    assert_maximal(np.multiply(*planted(np.random.default_rng(seed), cells, rank, count)), rank)
+
+
+@pytest.mark.parametrize(("seed", "slack"), [(2, 1e-2), (1, 1e-4), (1, 1e-6)])
+def test_small_variances_survive_beside_vanishing_ones(seed, slack):
+    point = np.multiply(*planted(np.random.default_rng(seed), 8, 1, 5))
+    assert_maximal(linalg.block_diag(point, [1, 1, 1, 3 - slack]), rank=4)
 
 
 def understate_precisions(monkeypatch, ratio):
@@ -138,6 +145,7 @@ def test_echelon_keeps_the_null_space_at_any_scale(count, rank, cells):
         ([[1, 2, 3], [4, 5, 6], [7, 8, 9]], 2),
         ([[0.1, 0.7, 0.3], [0.9, 0.2, 0.4], [1, 0.9, 0.7]], 2),
         ([[1, 1e-7, 1], [1, 1e-13, 1], [1e-7, 1, 0]], 3),
+        ([[1, 1e-7, 0, 0], [1e-7, 0, 1, 0], [0, 0, 1, 0], [0, 1, 0, 1]], 4),
         ([[-1, 0, 1e-7], [1e-7, 1e-7, 1], [-1, 1e-7, 1]], 3),
     ],
 )

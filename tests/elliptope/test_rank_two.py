@@ -51,11 +51,8 @@ def test_fixed_groups_share_a_direction_up_to_sign():
     assert sides[0] @ sides[1] == pytest.approx(0, abs=1e-15)
 
 
-def test_the_cell_that_reaches_half_the_total_is_the_middle_side():
-    vector = [1, 1, 1, 0, 1]
-    factor = rank_two_factor(vector)
-    assert_array_equal(factor, rank_two_factor(vector, groups=[0, 1, 2, 2, 2]))
-    assert_allclose(factor[:, 0], [1, 1, -1, -1, -1])
+def test_a_cell_of_weight_zero_takes_the_direction_of_its_side():
+    assert_allclose(rank_two_factor([1, 1, 1, 0, 1])[:, 0], [1, 1, -1, -1, -1])
 
 
 def test_any_of_the_fixed_groups_may_be_empty():

@@ -15,6 +15,14 @@ def unit_rows(constraints, sigma):
     return rows / np.abs(rows).max(axis=1, keepdims=True)
 
 
+def planted(rng, cells, rank, count):
+    """Invariants and σ that some law of the given rank satisfies."""
+    factor = rng.standard_normal((cells, rank))
+    kernel = linalg.null_space(factor.T)
+    rows = rng.standard_normal((count, cells - rank)) @ kernel.T
+    return rows, np.linalg.norm(factor, axis=1)
+
+
 def assert_keeps(constraints, draws):
     totals = np.abs(constraints @ draws.T)
     assert (totals <= 1e-13 * (abs(constraints) @ np.abs(draws).max(axis=0))[..., None]).all()

@@ -40,6 +40,10 @@ def test_rows_that_the_disjoint_ones_imply_are_all_dropped(seed):
     assert rows.matrix.shape == (12, 60)
 
 
+def test_disjoint_rows_are_all_kept():
+    assert independent_rows(GROUPS).disjoint == 12
+
+
 def test_rows_that_are_neither_dependent_nor_clearly_independent_are_refused():
     with pytest.raises(aidp.ConvergenceError, match="too close to dependent"):
         independent_rows(np.array([[1, 1, 1], [1, 1, 1 + 1e-4]]))
@@ -74,6 +78,44 @@ def test_the_witness_margin_makes_the_form_positive(depth, others):
     precisions, kernel = np.append(-depth * others, np.full(11, others)), linalg.null_space(rows)
     lowest = np.linalg.eigvalsh(kernel.T * precisions @ kernel)[0]
     assert 0 < -lowest <= witness_margin(Rows(rows, 0), precisions)
+
+
+def test_a_positive_form_needs_a_margin_for_rounding_only():
+    assert 0 < witness_margin(independent_rows(TABLE), np.ones(30)) < 1e-12
+
+
+def test_a_witness_within_its_margin_is_not_reported(monkeypatch):
+    rows = np.array([[1.0, 1, 1, 1, 5]])
+    with pytest.raises(aidp.InfeasibleError):
+        _many_invariants.solve_large(rows)
+    monkeypatch.setattr(_many_invariants, "witness_margin", lambda rows, precisions: np.inf)
+    with pytest.raises(aidp.ConvergenceError):
+        _many_invariants.solve_large(rows)
+
+
+def test_the_large_solver_stops_when_a_step_fails(monkeypatch):
+    monkeypatch.setattr(_many_invariants, "_line_search", lambda *arguments: None)
+    with pytest.raises(aidp.ConvergenceError, match="stalled"):
+        _many_invariants.solve_large(np.array([[1.0, 2, 3, 4]]))
+
+
+def test_the_large_solver_stops_when_the_precisions_run_away(monkeypatch):
+    monkeypatch.setattr(_many_invariants, "_MAX_PRECISION", 10)
+    with pytest.raises(aidp.ConvergenceError, match="stalled"):
+        _many_invariants.solve_large(np.array([[1, 2, 3, 5.999]]))
+
+
+def test_the_large_solver_gives_up_soon_on_steps_that_gain_nothing(monkeypatch):
+    steps = []
+
+    def standing_still(law, residual):
+        steps.append(np.zeros_like(residual))
+        return steps[-1]
+
+    monkeypatch.setattr(_many_invariants, "_newton_step", standing_still)
+    with pytest.raises(aidp.ConvergenceError, match="stalled"):
+        _many_invariants.solve_large(np.array([[1.0, 2, 3, 4]]))
+    assert len(steps) < 10
 
 
 def test_the_hessian_is_the_squared_correlation():

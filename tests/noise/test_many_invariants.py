@@ -10,7 +10,13 @@ import aidp
 from aidp.noise import _conditioned, _many_invariants, _solve
 from aidp.noise._block import log_gram_determinant
 from aidp.noise._layout import split
-from tests.noise.laws import assert_infeasible, assert_keeps, assert_optimal
+from tests.noise.laws import (
+    assert_infeasible,
+    assert_keeps,
+    assert_optimal,
+    assert_witness,
+    planted,
+)
 
 seeds = st.integers(0, 10**6).map(np.random.default_rng)
 
@@ -21,14 +27,6 @@ def solver(request, monkeypatch):
     monkeypatch.setattr(_solve, "_SMALL", 10**6)
     if request.param == "large":
         monkeypatch.setattr(_solve, "MAX_DENSE_CELLS", 0)
-
-
-def planted(rng, cells, rank, count):
-    """Invariants and σ that some law of the given rank satisfies."""
-    factor = rng.standard_normal((cells, rank))
-    kernel = linalg.null_space(factor.T)
-    rows = rng.standard_normal((count, cells - rank)) @ kernel.T
-    return rows, np.linalg.norm(factor, axis=1)
 
 
 def with_dominant_cell(cells, fraction):
@@ -113,7 +111,7 @@ class TestBothSolvers:
         assert_infeasible(rows, sigma, "of cell 0 is")
 
     def test_a_tie_that_elimination_brings_to_light(self):
-        assert_optimal(np.array([[1, 1, 2, 1, 1, 1], [2, 0, 2, 1, 1, 1]]), 1)
+        assert_optimal(np.array([[1, 1, 4, 2, 2, 2], [3, -1, 4, 2, 2, 2]]), 1)
 
     def test_an_infeasible_table_beside_other_cells(self):
         rows = sparse.block_diag([[[1, 1, 1]], aidp.margin_constraints((3, 3))])
@@ -237,6 +235,28 @@ def test_large_tables_take_few_steps(shape, peak, monkeypatch):
     np.testing.assert_allclose(noise.variances, sigma.ravel() ** 2, rtol=1e-10)
     assert_keeps(rows, noise.sample(2, rng=0))
     assert noise.rank == (shape[0] - 1) * (shape[1] - 1)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        with_dominant_cell(30, 1 - 1e-6),
+        (aidp.margin_constraints((9, 9)).toarray(), np.random.default_rng(0).lognormal(0, 0.8, 81)),
+    ],
+)
+def test_the_large_solver_alone_solves_hard_problems(problem):
+    rows = sparse.csr_array(np.multiply(*problem))
+    law = _many_invariants.solve_large(rows)
+    np.testing.assert_allclose(law.correlation().diagonal(), 1, rtol=1e-9)
+    assert_keeps(rows, law.sample(3, np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize("fraction", [1.0001, 1.5])
+def test_the_large_solver_alone_proves_infeasibility(fraction):
+    rows, sigma = with_dominant_cell(90, fraction)
+    with pytest.raises(aidp.InfeasibleError) as caught:
+        _many_invariants.solve_large(rows * sigma)
+    assert_witness(caught.value.witness, rows * sigma, np.ones(90))
 
 
 def test_a_real_table_with_zero_cells(test_data):

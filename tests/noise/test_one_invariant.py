@@ -127,11 +127,11 @@ def test_groups_of_one_size_on_and_off_the_boundary():
     assert_optimal(rows, 1, rank=6)
 
 
-@pytest.mark.parametrize("weights", [[2, 3, 4], [1, 2, 3]])
+@pytest.mark.parametrize("weights", [[4, 6, 8], [4, 8, 12]])
 def test_a_weight_that_underflows_leaves_its_cell_independent(weights):
-    noise = aidp.max_entropy([*weights, 1e-200], [1, 1, 1, 1e-200])
+    noise = aidp.max_entropy([*weights, 5e-324], [1, 1, 1, 2])
     alone = assert_optimal(np.array(weights), 1, noise.rank - 1)
-    assert noise.log_pdet == pytest.approx(alone.log_pdet + 2 * np.log(1e-200), abs=1e-10)
+    assert noise.log_pdet == pytest.approx(alone.log_pdet + np.log(4), abs=1e-10)
 
 
 def test_a_tiny_sigma_elsewhere_does_not_erase_the_witness():

@@ -20,6 +20,7 @@ def test_which_cells_merge(rows, first_of_its_kind, keeps_kernel):
     ties = find_ties(np.array(rows, dtype=float))
     assert (ties.source == ties.source[:, None]).argmax(axis=1).tolist() == first_of_its_kind
     assert ties.keeps_kernel is keeps_kernel
+    assert ties.rows.shape == (len(rows), len(set(first_of_its_kind)))
 
 
 def test_an_unbalanced_row_is_refused_without_a_solver():

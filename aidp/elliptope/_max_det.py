@@ -88,7 +88,7 @@ def _verified_witness(kernel: Floats, candidate: Floats) -> Floats | None:
         return None
     witness = candidate - candidate.mean() / 2
     witness /= np.abs(witness).max()
-    lowest = np.linalg.eigvalsh((kernel.T * witness) @ kernel).min(initial=np.inf)
+    lowest = np.linalg.eigvalsh((kernel.T * witness) @ kernel)[0]
     return witness if min(lowest, -witness.mean()) > 4 * np.finfo(float).eps else None
 
 

@@ -130,8 +130,7 @@ def _lifted_cells(rows: Rows, precisions: Floats) -> Indices:
     if rows.disjoint == 0 or len(small) == 0:
         return small
     owners, depths = rows.owners[small], -precisions[small]
-    alone = np.bincount(owners, minlength=rows.disjoint + 1) == 1
-    alone[rows.disjoint] = False
+    alone = np.bincount(owners) == 1
     others = 1 / np.maximum(precisions, _SMALL_PRECISION)
     others[small] = 0
     own = np.zeros_like(others)

@@ -20,6 +20,10 @@ from aidp.noise._block import is_negligible
 
 _MAX_STEPS = 200
 _ROOT_TOLERANCE = 4e-15
+# Long groups are worked on in pieces, since fresh memory costs more than the arithmetic.
+_PIECE = 16_000
+# Beyond this Σbᵢ², the series are exact to rounding error and need no Newton step.
+_MANY_CELLS = 2e5
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,9 @@ class OneInvariant:
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         draws = rng.standard_normal((count, *self.weights.shape))
         draws *= self.spread
-        draws -= self.absorb * np.vecdot(draws, self.weights)[..., None]
+        totals = np.vecdot(draws, self.weights)[..., None]
+        for piece in _pieces(self.weights):
+            draws[..., piece] -= self.absorb[:, piece] * totals
         return draws.reshape(count, self.weights.size)
 
     def variances(self) -> Floats:
@@ -78,27 +84,26 @@ class OneInvariant:
 
 def solve_groups(weights: Floats) -> OneInvariant:
     """Solve for each row of non-zero vectors, which is scaled in place and kept."""
-    scratch = np.abs(weights)
-    largest = np.arange(len(weights)), scratch.argmax(axis=1)
-    weights /= scratch[largest][:, None]
-    squares = np.square(weights, out=scratch)
-    squares[largest] = 0
-    totals = squares.sum(axis=1)
-
-    boundary = _boundary_groups(weights, largest[1], totals)
-    # Park those groups on a problem that the first guess solves; they are filled in below.
-    squares[boundary], totals[boundary] = 0, 1
-    squares[boundary, 0] = 1
-    root, ratios, shares = _find_root(squares, totals)
-
-    absorb = np.multiply(ratios, weights, out=scratch)
-    absorb /= shares[:, None]
-    ratios *= root[:, None]
-    spread = np.sqrt(ratios, out=ratios)
+    ratios = np.abs(weights)
+    largest = np.arange(len(weights)), ratios.argmax(axis=1)
+    weights /= ratios[largest][:, None]
+    # Until the end, `weights` holds the other cells only.
+    signs, weights[largest] = weights[largest], 0
+    moments = _moments(weights)
+    boundary = _boundary_groups(weights, largest[1], moments[0])
     if len(edge := weights[boundary]):
-        root[boundary], spread[boundary] = 0, edge == 0
-        absorb[boundary] = np.sign(edge) / (np.abs(edge).sum(axis=1, keepdims=True) - 1)
-    spread[largest], absorb[largest] = 1, 0
+        # Park these groups on a problem that the first guess solves; they are filled in below.
+        weights[boundary], moments[:, boundary] = np.arange(weights.shape[1]) == 0, 1
+    root, shares = _find_root(weights, moments, ratios)
+
+    absorb, spread = np.empty_like(ratios), ratios
+    for piece in _pieces(weights):
+        np.multiply(ratios[:, piece], weights[:, piece] / shares[:, None], out=absorb[:, piece])
+        np.sqrt(ratios[:, piece] * root[:, None], out=spread[:, piece])
+    if len(edge):
+        weights[boundary], root[boundary], spread[boundary] = edge, 0, edge == 0
+        absorb[boundary] = np.sign(edge) / np.abs(edge).sum(axis=1, keepdims=True)
+    weights[largest], spread[largest] = signs, 1
     return OneInvariant(weights, spread, absorb, largest, root)
 
 
@@ -109,9 +114,9 @@ def _boundary_groups(weights: Floats, largest: Indices, totals: Floats) -> Indic
     if len(doubtful) == 0:
         return doubtful
     others = np.abs(weights[doubtful])
-    others[np.arange(len(doubtful)), largest[doubtful]] = 0
     slack = others.sum(axis=1) - 1
     if len(unbalanced := doubtful[slack < -BALANCE_TOLERANCE]):
+        weights[unbalanced, largest[unbalanced]] = 1
         witness = np.zeros(weights.shape)
         witness[unbalanced] = balance_witness(weights[unbalanced])
         raise InfeasibleError("the weights are not balanced", witness.ravel())
@@ -120,35 +125,79 @@ def _boundary_groups(weights: Floats, largest: Indices, totals: Floats) -> Indic
     return doubtful[(slack <= BALANCE_TOLERANCE) & ~roomy]
 
 
-def _find_root(squares: Floats, totals: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return r, fᵢ/bᵢ² and Σfᵢ, by Newton's method on 1/Σfᵢ, which is nearly linear in r."""
-    # In terms of h = r/2, fᵢ/bᵢ² = 1/(h + √((h − bᵢ²)² + bᵢ²(1 − bᵢ²))): nothing cancels.
-    offsets = 1 - squares
-    offsets *= squares
+def _moments(weights: Floats) -> Floats:
+    """Return Σbᵢ², Σbᵢ⁴ and Σbᵢ⁶ for each group."""
+    pieces = _pieces(weights)
+    sums = np.empty((3, len(weights), len(pieces)))
+    for index, piece in enumerate(pieces):
+        second = weights[:, piece] ** 2
+        fourth = second**2
+        sums[..., index] = second.sum(axis=1), fourth.sum(axis=1), np.vecdot(fourth, second)
+    return sums.sum(axis=2)
+
+
+def _find_root(weights: Floats, moments: Floats, ratios: Floats) -> tuple[Floats, Floats]:
+    """Return r and Σfᵢ, and write fᵢ/bᵢ² into `ratios`.
+
+    This is Newton's method on 1/Σfᵢ, which is nearly linear in r.
+    """
     # Start from r's series in 1/Σbᵢ², which is exact for equal weights; fᵢ ≤ 2bᵢ²/r bounds it.
-    fourth = np.vecdot(squares, squares)
-    correction = (fourth - 2 * np.vecdot(offsets, squares) - fourth**2 / totals) / totals**2
-    root = totals + fourth / totals + np.where(totals > 2, correction, 0)
-    low, high = np.zeros_like(root), 2 * totals
-    radicals, ratios, fractions = (np.empty_like(squares) for _ in range(3))
-    for _ in range(_MAX_STEPS):
-        half = root[:, None] / 2
-        np.square(np.subtract(half, squares, out=radicals), out=radicals)
-        np.sqrt(np.add(radicals, offsets, out=radicals), out=radicals)
-        np.divide(1, np.add(radicals, half, out=ratios), out=ratios)
-        shares = np.multiply(ratios, squares, out=fractions).sum(axis=1)
-        unsettled = np.abs(shares - 1) > _ROOT_TOLERANCE
-        if not unsettled.any():
-            return root, ratios, shares
-        low, high = np.where(shares > 1, root, low), np.where(shares > 1, high, root)
-        # A tie puts a kink at r = 2. The step is NaN there, and bisection takes over.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            np.divide(fractions, radicals, out=radicals)
-            slopes = np.vecdot(radicals, np.subtract(1, fractions, out=fractions)) / 2
-            newton = root + shares * (shares - 1) / slopes
-        safe = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
-        root = np.where(unsettled, safe, root)
+    second, fourth, sixth = moments
+    correction = (2 * sixth - fourth - fourth**2 / second) / second**2
+    root = second + fourth / second + np.where(second > 2, correction, 0)
+    if second.min() > _MANY_CELLS:
+        return root, _expand(weights, root[:, None], ratios)
+    low, high = np.zeros_like(root), 2 * second
+    # A tie puts a kink at r = 2. The step is NaN there, and bisection takes over.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for _ in range(_MAX_STEPS):
+            shares, slopes = _evaluate(weights, root[:, None] / 2, ratios)
+            excess = shares - 1
+            settled = np.abs(excess) <= _ROOT_TOLERANCE
+            if settled.all():
+                return root, shares
+            low, high = np.where(excess > 0, (root, high), (low, root))
+            newton = root + 2 * shares * excess / slopes
+            safe = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            root = np.where(settled, root, safe)
     raise ConvergenceError(f"the one-invariant solver did not converge in {_MAX_STEPS} steps")
+
+
+def _evaluate(weights: Floats, half: Floats, ratios: Floats) -> Floats:
+    """Write fᵢ/bᵢ² into `ratios`; return Σfᵢ and minus its derivative in h = r/2."""
+    pieces = _pieces(weights)
+    sums = np.empty((2, len(weights), len(pieces)))
+    for index, piece in enumerate(pieces):
+        # fᵢ/bᵢ² = 1/(h + √((h − bᵢ²)² + bᵢ²(1 − bᵢ²))), in which nothing cancels.
+        squares = weights[:, piece] ** 2
+        radical, work = half - squares, 1 - squares
+        radical *= radical
+        radical += np.multiply(work, squares, out=work)
+        np.sqrt(radical, out=radical)
+        ratio = np.divide(1, np.add(radical, half, out=work), out=ratios[:, piece])
+        shares = np.multiply(ratio, squares, out=squares)
+        slopes = np.vecdot(
+            np.divide(shares, radical, out=radical), np.subtract(1, shares, out=work)
+        )
+        sums[..., index] = shares.sum(axis=1), slopes
+    return sums.sum(axis=2)
+
+
+def _expand(weights: Floats, root: Floats, ratios: Floats) -> Floats:
+    """Do `_evaluate`'s work for a large r, by the series r·fᵢ/bᵢ² = 1 + t + 2t² + O(t³)."""
+    # Here t = bᵢ²(r − 1)/r² < 1/r. The series for r itself is as accurate.
+    rate = (root - 1) / root**2
+    for piece in _pieces(weights):
+        squares = weights[:, piece] ** 2
+        series = squares * (2 * rate**2 / root)
+        series += rate / root
+        series *= squares
+        np.add(series, 1 / root, out=ratios[:, piece])
+    return np.ones(len(weights))
+
+
+def _pieces(weights: Floats) -> list[slice]:
+    return [slice(start, start + _PIECE) for start in range(0, weights.shape[1], _PIECE)]
 
 
 def _reciprocal(values: Floats) -> Floats:

@@ -33,6 +33,7 @@ def compute(settings: Record) -> Record:
     one, groups, dense, table = runs.values()
     measurements = [
         replace(one[10**6], target=4),
+        _solve_and_draw("the same, log-normal σ", np.ones(10**6), rng, heavy_tailed=True),
         _further_draw(rng),
         _laplace(rng),
         replace(dense[10**5], target=200),
@@ -51,14 +52,16 @@ def compute(settings: Record) -> Record:
     }
 
 
-def _solve_and_draw(name: str, constraints: Matrix, rng: np.random.Generator) -> Measurement:
+def _solve_and_draw(
+    name: str, constraints: Matrix, rng: np.random.Generator, *, heavy_tailed: bool = False
+) -> Measurement:
     cells = constraints.shape[-1]
-    sigma = rng.uniform(0.5, 2, cells)
+    sigma = rng.lognormal(size=cells) if heavy_tailed else rng.uniform(0.5, 2, cells)
 
     def task() -> None:
         aidp.max_entropy(constraints, sigma).sample(rng=rng)
 
-    seconds, baseline = best_times(task, partial(rng.standard_normal, cells), repeats=7)
+    seconds, baseline = best_times(task, partial(rng.standard_normal, cells), repeats=15)
     return Measurement(
         f"solve and draw: {name}", "standard_normal(n)", seconds, baseline, None, peak_bytes(task)
     )

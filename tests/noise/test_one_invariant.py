@@ -150,3 +150,16 @@ def test_many_cells_with_one_dominant():
     noise = aidp.max_entropy(np.ones(len(sigma)), sigma)
     np.testing.assert_allclose(noise.variances, sigma**2, rtol=1e-12)
     assert_keeps(np.ones(len(sigma)), noise.sample(2, rng=0))
+
+
+def test_the_series_for_long_groups_agrees_with_newtons_method(monkeypatch):
+    rng = np.random.default_rng(0)
+    weights, sigma = rng.choice([-1.0, 1.0], 460_000), rng.uniform(0.5, 2, 460_000)
+    with monkeypatch.context() as patch:
+        patch.setattr(_one_invariant, "_MAX_STEPS", 0)
+        series = aidp.max_entropy(weights, sigma)
+    monkeypatch.setattr(_one_invariant, "_MANY_CELLS", np.inf)
+    newton = aidp.max_entropy(weights, sigma)
+    np.testing.assert_allclose(series.variances, sigma**2, rtol=1e-14)
+    np.testing.assert_allclose(series.sample(rng=0), newton.sample(rng=0), rtol=0, atol=1e-13)
+    assert abs(weights @ series.sample(rng=0)) < 1e-10

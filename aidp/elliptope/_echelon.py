@@ -19,10 +19,12 @@ def echelon(rows: Floats) -> Floats:
     reduced = np.array(rows, dtype=np.float64)
     terms = _input_terms(reduced)
     independent = np.zeros(len(reduced), dtype=bool)
-    for index, row in enumerate(reduced):
+    # The row that has cancelled least goes next, or a nearly redundant row would spread its error.
+    intact = reduced.any(axis=1).astype(np.float64)
+    while intact.max(initial=0) > _CANCELLED_ROW:
+        index = np.argmax(intact)
+        row, intact[index] = reduced[index], 0
         sizes = np.abs(row)
-        if (sizes <= _CANCELLED_ROW * terms[index]).all():
-            continue
         independent[index] = True
         column = np.argmax(sizes)
         terms[index] /= sizes[column]
@@ -39,6 +41,8 @@ def echelon(rows: Floats) -> Floats:
         # An exact zero hands no error on.
         inherited[updated == 0] = 0
         reduced[others], terms[others] = updated, inherited
+        surviving = np.abs(updated) / np.where(inherited > 0, inherited, 1)
+        intact[others] = surviving.max(axis=1) * ~independent[others]
     return reduced[independent]
 
 

@@ -151,3 +151,10 @@ def test_echelon_keeps_the_null_space_at_any_scale(count, rank, cells):
 )
 def test_echelon_tells_small_entries_from_rounding_error_in_any_unit(rows, rank, unit):
     assert len(echelon(np.array(rows) * unit)) == rank
+
+
+def test_echelon_passes_over_a_nearly_redundant_row():
+    first, second = np.random.default_rng(0).standard_normal((2, 6))
+    reduced = echelon(np.array([first, first + 1e-9 * second, second]))
+    assert len(reduced) == 2
+    np.testing.assert_allclose(reduced @ linalg.null_space([first, second]), 0, atol=1e-14)

@@ -71,14 +71,15 @@ def max_det_of_echelon(rows: Floats) -> MaxDet:
 
 
 def _first_guess(rows: Floats) -> Floats:
-    """Iterate y ← 1 − leverage while no cell dominates; it costs a tenth of a Newton step."""
-    precisions = np.ones(rows.shape[1])
-    for _ in range(8 if len(rows) else 0):
+    """Iterate y ← 1 − leverage while no cell dominates; it costs a twentieth of a Newton step."""
+    precisions, previous = np.ones(rows.shape[1]), 0.0
+    for _ in range(40 if len(rows) else 0):
         weighted = rows / precisions
-        leverage = (lapack.dposv(weighted @ rows.T, weighted)[1] * rows).sum(axis=0)
-        if not 0 <= leverage.min() <= leverage.max() < 0.9:
+        leverage = np.vecdot(lapack.dposv(weighted @ rows.T, weighted)[1].T, rows.T)
+        highest = float(leverage.max())
+        if not highest < 0.9 or abs(highest - previous) < 1e-14:
             break
-        precisions = 1 - leverage
+        precisions, previous = 1 - leverage, highest
     return precisions
 
 

@@ -35,7 +35,7 @@ Mixing: TypeAlias = Callable[[np.random.Generator, tuple[int, int]], ArrayLike]
 _BATCH = 2**15
 _ADVICE = (
     ". The scales were drawn independently, and drawing them again would bend the marginals; "
-    "pass shared_scale=True to draw one shared scale per group"
+    "pass shared_scale=True to draw one shared scale per group, which protects less"
 )
 
 

@@ -20,7 +20,7 @@ def echelon(rows: Floats) -> Floats:
     terms = _input_terms(reduced)
     independent = np.zeros(len(reduced), dtype=bool)
     # The row that has cancelled least goes next, or a nearly redundant row would spread its error.
-    intact = reduced.any(axis=1).astype(np.float64)
+    intact = np.where(reduced.any(axis=1), 1.0, 0.0)
     while intact.max(initial=0) > _CANCELLED_ROW:
         index = np.argmax(intact)
         row, intact[index] = reduced[index], 0

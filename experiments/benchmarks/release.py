@@ -95,7 +95,8 @@ def _exact_sampler(rows: int) -> Measurement:
         with ThreadPoolExecutor(cores) as pool:
             list(pool.map(mechanism, [part] * cores))
 
-    seconds, baseline = best_times(release, opendp_alone, repeats=3)
+    # The target leaves 20%, and single runs on a shared machine vary by more than that.
+    seconds, baseline = best_times(release, opendp_alone, repeats=9)
     return Measurement(
         case=f"aidp.release with the exact sampler, {rows:,} rows",
         baseline=f"OpenDP on {values:,} values, {cores} threads",

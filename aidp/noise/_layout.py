@@ -12,6 +12,9 @@ from aidp.noise._block import Cells
 
 AnyMatrix = TypeVar("AnyMatrix", Floats, sparse.csr_array)
 
+# Groups are solved in batches of about this many values, to stay in the processor's cache.
+BATCH = 2**15
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -101,8 +104,10 @@ def _stacks(rows: sparse.csr_array, lone: np.ndarray) -> list[tuple[Cells, Float
     sizes, starts = np.diff(rows.indptr)[lone], rows.indptr[:-1][lone]
     stacks: list[tuple[Cells, Floats]] = []
     for members in _partition(sizes):
-        entries = starts[members, None] + np.arange(sizes[members[0]])
-        stacks.append((rows.indices[entries.ravel()], rows.data[entries]))
+        size = sizes[members[0]]
+        for batch in np.array_split(members, -(-len(members) // max(1, BATCH // size))):
+            entries = starts[batch, None] + np.arange(size)
+            stacks.append((rows.indices[entries.ravel()], rows.data[entries]))
     return stacks
 
 

@@ -24,15 +24,13 @@ from aidp._validation import (
     whole_number,
 )
 from aidp.noise._gaussian import GaussianNoise
-from aidp.noise._layout import Layout, split
+from aidp.noise._layout import BATCH, Layout, split
 from aidp.noise._max_entropy import explain, max_entropy
 from aidp.noise._one_invariant import solve_groups
 from aidp.noise._solve import solve_coupled
 
 Mixing: TypeAlias = Callable[[np.random.Generator, tuple[int, int]], ArrayLike]
 
-# Draws are solved in batches of about this many values, to stay in the processor's cache.
-_BATCH = 2**15
 _ADVICE = (
     ". The scales were drawn independently, and drawing them again would bend the marginals; "
     "pass shared_scale=True to draw one shared scale per group, which protects less"
@@ -63,7 +61,7 @@ class ScaleMixture:
             draws = self._shared.sample(count, rng=rng)
             draws *= self._multipliers(rng, (count, int(groups.max()) + 1))[:, groups]
         else:
-            draws, step = np.empty((count, cells)), max(1, _BATCH // cells)
+            draws, step = np.empty((count, cells)), max(1, BATCH // cells)
             for start in range(0, count, step):
                 batch = draws[start : start + step]
                 sigma = self._multipliers(rng, (len(batch), cells)) * self._scale

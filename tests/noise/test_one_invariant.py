@@ -163,3 +163,12 @@ def test_the_series_for_long_groups_agrees_with_newtons_method(monkeypatch):
     np.testing.assert_allclose(series.variances, sigma**2, rtol=1e-14)
     np.testing.assert_allclose(series.sample(rng=0), newton.sample(rng=0), rtol=0, atol=1e-13)
     assert abs(weights @ series.sample(rng=0)) < 1e-10
+
+
+def test_groups_beyond_one_batch_are_all_solved():
+    rows = aidp.group_constraints(np.arange(70_000) % 10_000)
+    sigma = np.random.default_rng(0).uniform(1, 2, 70_000)
+    noise = aidp.max_entropy(rows, sigma)
+    np.testing.assert_allclose(noise.variances, sigma**2, rtol=1e-13)
+    assert_keeps(rows, noise.sample(3, rng=0))
+    assert noise.rank == 60_000

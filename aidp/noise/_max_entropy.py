@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from aidp._errors import InfeasibleError
 from aidp._validation import Floats, MatrixLike, positive_per_cell, row_matrix
 from aidp.noise._gaussian import GaussianNoise
-from aidp.noise._layout import split
+from aidp.noise._layout import Layout, split
 from aidp.noise._solve import solve
 from aidp.privacy._calibration import calibrate
 from aidp.privacy._neighbours import Neighbours
@@ -48,12 +48,7 @@ def max_entropy(constraints: MatrixLike, sigma: ArrayLike) -> GaussianNoise:
     """
     rows = row_matrix("constraints", constraints)
     deviations = positive_per_cell("sigma", sigma, rows.shape[1])
-    layout = split(rows)
-    try:
-        block = solve(layout, deviations)
-    except InfeasibleError as error:
-        raise explain(error.witness, deviations) from None
-    return GaussianNoise(layout.rows, deviations, block)
+    return gaussian_noise(split(rows), deviations)
 
 
 def gaussian_mechanism(
@@ -97,8 +92,16 @@ def gaussian_mechanism(
     multiplier = calibrate(epsilon=epsilon, delta=delta, sensitivity=1)
     rows = row_matrix("constraints", constraints)
     shape = positive_per_cell("profile", 1 if profile is None else profile, rows.shape[1])
-    noise = max_entropy(rows, shape)
+    noise = gaussian_noise(split(rows), shape)
     return replace(noise, _sigma=shape * noise.mu(neighbours) * multiplier)
+
+
+def gaussian_noise(layout: Layout, sigma: Floats) -> GaussianNoise:
+    """Do the work of `max_entropy` for arguments that are already checked and split."""
+    try:
+        return GaussianNoise(layout.rows, sigma, solve(layout, sigma))
+    except InfeasibleError as error:
+        raise explain(error.witness, sigma) from None
 
 
 def explain(unit_witness: Floats, sigma: Floats, advice: str = "") -> InfeasibleError:

@@ -25,7 +25,7 @@ from aidp._validation import (
 )
 from aidp.noise._gaussian import GaussianNoise
 from aidp.noise._layout import BATCH, Layout, split
-from aidp.noise._max_entropy import explain, max_entropy
+from aidp.noise._max_entropy import explain, gaussian_noise
 from aidp.noise._one_invariant import solve_groups
 from aidp.noise._solve import solve_coupled
 
@@ -131,8 +131,9 @@ def scale_mixture(
         raise InputError(f"mixing must be a function of (rng, shape), got {mixing!r}")
     rows = row_matrix("constraints", constraints)
     scales = positive_per_cell("scale", scale, rows.shape[1])
-    shared = max_entropy(rows, scales) if shared_scale else None
-    return ScaleMixture(split(rows), scales, mixing, shared)
+    layout = split(rows)
+    shared = gaussian_noise(layout, scales) if shared_scale else None
+    return ScaleMixture(layout, scales, mixing, shared)
 
 
 def laplace(

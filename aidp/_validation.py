@@ -31,6 +31,11 @@ def positive(name: str, value: Any) -> float:
     return real_between(name, value, 0, math.inf, "a positive finite number")
 
 
+def non_negative(name: str, value: Any) -> float:
+    # The open bound just below zero admits zero itself.
+    return real_between(name, value, -math.ulp(0), math.inf, "a non-negative finite number")
+
+
 def probability(name: str, value: Any) -> float:
     return real_between(name, value, 0, 1, "a number strictly between 0 and 1")
 

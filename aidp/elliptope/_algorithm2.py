@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aidp._errors import ConvergenceError, InputError
-from aidp._validation import Floats, MatrixLike, probability, real_between, whole_number
+from aidp._validation import Floats, MatrixLike, non_negative, probability, whole_number
 from aidp.elliptope._dense import EPS, null_basis, weighted_rows
 from aidp.elliptope._nearest_correlation import dykstra
 
@@ -108,7 +108,7 @@ def algorithm2(
            [-0.5, -0.5,  1. ]])
     """
     rows = weighted_rows(constraints, sigma)
-    tau = real_between("tau", tau, -math.ulp(0), math.inf, "a non-negative finite number")
+    tau = non_negative("tau", tau)
     tolerance = probability("tolerance", tolerance)
     max_iterations = whole_number("max_iterations", max_iterations)
     problem = _Equation6(rows, tau)

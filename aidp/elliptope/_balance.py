@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from aidp._errors import InputError
 from aidp._validation import Floats, finite_array
+from aidp.elliptope._dense import scaled_to_one
 
 # Slack this close to zero is the boundary: (0.1, 0.7, 0.8) misses it by rounding alone.
 BALANCE_TOLERANCE = 1e-14
@@ -26,8 +27,7 @@ def is_balanced(vector: ArrayLike) -> bool | NDArray[np.bool_]:
     sizes = np.abs(finite_array("vector", vector, range(1, 5)))
     if sizes.shape[-1] == 0:
         raise InputError(f"vector must have at least one entry, got shape {sizes.shape}")
-    largest = sizes.max(axis=-1, keepdims=True)
-    total = (sizes / np.where(largest > 0, largest, 1)).sum(axis=-1)
+    total = scaled_to_one(sizes).sum(axis=-1)
     balanced = (total - 2 >= -BALANCE_TOLERANCE) | (total == 0)
     return balanced if balanced.ndim else bool(balanced)
 
@@ -38,7 +38,7 @@ def balance_witness(vector: Floats) -> Floats:
     With m the largest entry and S the sum of the other |bᵢ|, Cauchy–Schwarz gives
     (b_m x_m)² ≤ S Σ|bᵢ|xᵢ². So yᵢ = S|bᵢ| and y_m = −b_m² will do, and Σyᵢ = S² − b_m².
     """
-    witness = np.abs(vector) / np.abs(vector).max(axis=-1, keepdims=True)
+    witness = np.abs(scaled_to_one(vector))
     largest = witness == 1
     witness[largest] = 0
     others = witness.sum(axis=-1, keepdims=True)

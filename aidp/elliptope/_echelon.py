@@ -3,6 +3,7 @@
 import numpy as np
 
 from aidp._validation import Floats
+from aidp.elliptope._dense import scaled_to_one
 
 # An entry, or a whole row, that has cancelled down to this fraction of its terms is zero.
 _CANCELLED_ENTRY = 2e-14
@@ -50,7 +51,7 @@ def _input_terms(rows: Floats) -> Floats:
     """Rows that were computed carry errors as large as their row and their column allow."""
     sizes = np.abs(rows)
     row_scale = sizes.max(axis=1, keepdims=True)
-    column_scale = (sizes / np.where(row_scale > 0, row_scale, 1)).max(axis=0, initial=0)
+    column_scale = scaled_to_one(sizes).max(axis=0, initial=0)
     # A column with nothing above rounding error has no scale of its own.
     column_scale[column_scale <= _CANCELLED_ENTRY] = 1
     return row_scale * column_scale * (sizes > 0)

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from aidp._errors import ConvergenceError, InfeasibleError, InputError
+from aidp._errors import ConvergenceError, InfeasibleError
 from aidp._validation import Floats
+from aidp.elliptope._dense import check_size
 from aidp.elliptope._echelon import echelon
 from aidp.elliptope._max_det_dual import (
     UNCERTAINTY,
@@ -33,10 +34,7 @@ class MaxDet:
 
 def max_det(rows: Floats) -> MaxDet:
     """Find the correlation matrix R with rows·R = 0 of maximal rank, then maximal entropy."""
-    if rows.shape[1] > MAX_DENSE_CELLS:
-        raise InputError(
-            f"the dense solver takes at most {MAX_DENSE_CELLS} cells, got {rows.shape[1]}"
-        )
+    check_size(rows.shape[1], MAX_DENSE_CELLS)
     return max_det_of_echelon(echelon(rows))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx
 
-from aidp._validation import Floats, positive, probability, real_between
+from aidp._validation import Floats, non_negative, positive, probability
 
 # A thousand times the error of `_log_delta` and its roots, and always spent on the safe side.
 SAFETY = 1 + 1e-11
@@ -29,9 +29,7 @@ def gaussian_delta(*, epsilon: float, mu: float) -> float:
     >>> round(gaussian_delta(epsilon=1.0, mu=1.0), 4)
     0.1269
     """
-    # The open bound just below zero admits ε = 0, where δ is the total variation distance.
-    epsilon = real_between("epsilon", epsilon, -math.ulp(0), math.inf, "finite and not negative")
-    return math.exp(_log_delta(epsilon, positive("mu", mu)))
+    return math.exp(_log_delta(non_negative("epsilon", epsilon), positive("mu", mu)))
 
 
 def gaussian_epsilon(*, delta: float, mu: float) -> float:

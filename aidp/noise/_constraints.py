@@ -1,11 +1,14 @@
-"""Constraint matrices for the common invariants."""
+"""Constraint matrices for the common invariants, and how a table's entries become their cells."""
+
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from aidp._errors import InputError
-from aidp._validation import Indices, table_shape
+from aidp._validation import Floats, Indices, Matrix, finite_array, positive_per_cell, table_shape
 
 
 def group_constraints(labels: ArrayLike) -> sparse.csr_array:
@@ -60,3 +63,54 @@ def margin_constraints(shape: tuple[int, int]) -> sparse.csr_array:
     """
     rows, columns = np.indices(table_shape(shape)).reshape(2, -1)
     return sparse.vstack([group_constraints(rows), group_constraints(columns)], format="csr")
+
+
+@dataclass(frozen=True)
+class CellShape:
+    """Takes one value for each cell, as a vector or as a two-way table that is read row by row.
+
+    `table` is the shape that a table must have, if that is known. A transposed table has the right
+    number of entries, and would be published with the wrong totals. `output` is a draw's shape.
+    """
+
+    count: int
+    table: tuple[int, ...] | None
+    output: tuple[int, ...]
+
+    @classmethod
+    def of(cls, rows: Matrix, table: tuple[int, int] | None = None) -> Self:
+        return cls(rows.shape[1], _table_with_margins(rows) or table, (rows.shape[1],))
+
+    def checked(self, name: str, value: ArrayLike) -> Floats:
+        """Return the values in their own shape."""
+        array = finite_array(name, value, (1, 2))
+        if array.size != self.count:
+            raise InputError(f"{name} must have {self.count} entries, got {array.size}")
+        if array.ndim == 2 and self.table not in (None, array.shape):
+            raise InputError(
+                f"{name} must have the table's shape {self.table}, got shape {array.shape}"
+            )
+        return array
+
+    def with_scales(self, name: str, value: ArrayLike) -> tuple[Self, Floats]:
+        """Return a vector of positive scales. If they are a table, so is each draw."""
+        array = finite_array(name, value, (0, 1, 2))
+        if array.ndim < 2:
+            return self, positive_per_cell(name, array, self.count)
+        scales = positive_per_cell(name, self.checked(name, array).ravel(), self.count)
+        return replace(self, table=array.shape, output=array.shape), scales
+
+    def shaped(self, draws: Floats, size: int | None) -> Floats:
+        """Give each row the shape of a draw. A `size` of None asks for one draw, not a stack."""
+        return draws.reshape(self.output if size is None else (size, *self.output))
+
+
+def _table_with_margins(rows: Matrix) -> tuple[int, int] | None:
+    """Return the shape of the table, if these invariants are what `margin_constraints` gives."""
+    count, cells = rows.shape
+    width = int((rows[:1] != 0).sum()) if count > 2 else 0
+    if width * (count - width) != cells:
+        return None
+    table = np.arange(cells).reshape(-1, width)
+    is_margins = np.array_equal(sparse.csr_array(rows).indices, np.append(table, table.T))
+    return (len(table), width) if is_margins else None

@@ -1,7 +1,9 @@
 """Gaussian noise that keeps linear invariants."""
 
 import math
+import sys
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,9 +13,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from aidp._errors import InputError, PrivacyWarning
-from aidp._validation import Floats, Matrix, Seed, finite_array, generator, whole_number
-from aidp.noise._publish import LeastSquares, keeps_totals_exactly, measure_counts, whole_counts
-from aidp.privacy import Neighbours, Precision, changes_invariants, worst_cost
+from aidp._validation import Floats, Matrix, Seed, generator, row_matrix, whole_number
+from aidp.noise._constraints import CellShape
+from aidp.noise._publish import LeastSquares, keeps_totals_exactly, measure_counts, require_whole
+from aidp.privacy import Exchange, Neighbours, Precision, changes_invariants, worst_cost
 from aidp.solver import VARIANCE_TOLERANCE, Block
 
 MAX_MATRIX_CELLS = 10_000
@@ -31,12 +34,17 @@ _INEXACT_NEIGHBOURS = (
 class GaussianNoise:
     """The law N(0, Σ) with A·X = 0, stored without forming Σ.
 
-    `aidp.max_entropy` and `aidp.gaussian_mechanism` make it; its constructor is private.
+    `aidp.max_entropy` and `aidp.gaussian_mechanism` make it; its constructor is private. The n
+    cells may be given as a vector, or as a two-way table that is read row by row. If `sigma` or
+    `profile` was a table, then `sample` and `variances` give tables of that shape.
     """
 
     _constraints: Matrix
     _sigma: Floats
     _block: Block
+    _cells: CellShape
+    _neighbours: Neighbours = "move"
+    _contribution: float = 1
     _inexact_neighbours: bool = False
 
     def __repr__(self) -> str:
@@ -51,7 +59,7 @@ class GaussianNoise:
         count = 1 if size is None else whole_number("size", size, minimum=0)
         draws = self._block.sample(count, generator(rng))
         draws *= self._sigma
-        return draws[0] if size is None else draws
+        return self._cells.shaped(draws, size)
 
     def release(self, values: ArrayLike) -> Floats:
         """Return whole counts plus this noise, fit to publish: `mu` holds for the result.
@@ -61,8 +69,9 @@ class GaussianNoise:
 
         Parameters
         ----------
-        values : (n,) array_like
-            Whole numbers, below 2⁵³ in size.
+        values : (n,) or (rows, columns) array_like
+            Whole numbers, below 2⁵³ in size. The result has their shape. Give real values in a
+            smaller unit, and the `contribution` of `aidp.gaussian_mechanism` in that unit too.
 
         Raises
         ------
@@ -77,15 +86,24 @@ class GaussianNoise:
         >>> round(float(noise.release([70, 30, 5]).sum()), 9)
         105.0
         """
-        counts = whole_counts(values, len(self._sigma))
-        least_squares = self._least_squares
+        table = self._cells.checked("values", values)
+        require_whole(table)
+        if self._contribution < 1:
+            warnings.warn(
+                f"contribution={self._contribution:g} hides less than one unit of these whole "
+                "values; give it in the same unit as the values",
+                PrivacyWarning,
+                stacklevel=2,
+            )
+        counts, least_squares = table.ravel(), self._least_squares
         measured = measure_counts(counts, least_squares.variances)
-        return least_squares.reconcile(measured, least_squares.exact_totals(counts))
+        released = least_squares.reconcile(measured, least_squares.exact_totals(counts))
+        return released.reshape(table.shape)
 
     @property
     def variances(self) -> Floats:
         """The diagonal of Σ."""
-        return self._block.variances() * self._sigma**2
+        return (self._block.variances() * self._sigma**2).reshape(self._cells.output)
 
     @property
     def rank(self) -> int:
@@ -108,9 +126,7 @@ class GaussianNoise:
 
     def mahalanobis(self, v: ArrayLike) -> float:
         """Return √(vᵀΣ⁺v), or infinity if v leaves the support by more than rounding."""
-        vector = finite_array("v", v, (1,))
-        if len(vector) != len(self._sigma):
-            raise InputError(f"v must have {len(self._sigma)} entries, got {len(vector)}")
+        vector = self._cells.checked("v", v).ravel()
         scaled = vector / self._sigma
         if changes_invariants(self._constraints, vector[None])[0] or not self._block.contains(
             scaled
@@ -120,35 +136,68 @@ class GaussianNoise:
         # The distance is at least that in any one cell, whatever cancels in the sum.
         return float(size * np.sqrt(max(self._block.precisions() @ (scaled / (size or 1)) ** 2, 1)))
 
-    def mu(self, neighbours: Neighbours = "move") -> float:
+    def mu(self, neighbours: Neighbours | None = None) -> float:
         """Return μ, rounded up, for which adding this noise is μ-Gaussian private.
 
-        μ is the largest Mahalanobis distance between `neighbours`, which are as for
-        `aidp.gaussian_mechanism`. Raises `aidp.InputError` if one is outside the support, and
-        warns if one changes the last digits of an invariant, since μ then fails for `release`.
+        μ is the largest Mahalanobis distance between neighbours. Each of their differences is
+        multiplied by the `contribution` that `aidp.gaussian_mechanism` was given, if any.
+
+        Parameters
+        ----------
+        neighbours : optional
+            As for `aidp.gaussian_mechanism`. The default is "move". Where moves are impossible, as
+            under both margins of a table, it is the neighbours that the noise was calibrated for.
+
+        Raises
+        ------
+        aidp.InputError
+            If the noise has no variance along some difference between neighbours.
+
+        Warns
+        -----
+        aidp.PrivacyWarning
+            If a neighbour changes the last digits of an invariant, as μ then fails for `release`.
         """
-        mu, exact = self._mu(neighbours)
+        mu, exact = self._default_mu() if neighbours is None else self._mu(neighbours)
         if not exact:
             warnings.warn(
                 f"μ does not hold for release(): {_INEXACT_NEIGHBOURS}",
                 PrivacyWarning,
                 stacklevel=2,
             )
-        return mu
+        return mu * self._contribution
 
-    def _calibrated(self, neighbours: Neighbours, multiplier: float) -> Self:
-        """This law, scaled to μ = 1/multiplier."""
-        mu, exact = self._mu(neighbours)
-        return replace(self, _sigma=self._sigma * mu * multiplier, _inexact_neighbours=not exact)
+    def _calibrated(self, neighbours: Neighbours, contribution: float, multiplier: float) -> Self:
+        """This law, scaled to μ = 1/multiplier for `contribution` times each neighbour."""
+        if not isinstance(neighbours, str | Exchange):
+            neighbours = sparse.csr_array(row_matrix("neighbours", neighbours))  # A private copy.
+        noise = replace(self, _neighbours=neighbours, _contribution=contribution)
+        mu, exact = noise._mu(neighbours)
+        with np.errstate(over="ignore"):
+            sigma = self._sigma * mu * multiplier * contribution
+        if not sys.float_info.min <= sigma.min() <= sigma.max() < math.inf:
+            raise InputError(
+                f"this budget and contribution={contribution:g} need a sigma outside the range of "
+                "floating-point numbers; give the values and the contribution in another unit"
+            )
+        return replace(noise, _sigma=sigma, _inexact_neighbours=not exact)
+
+    def _default_mu(self) -> tuple[float, bool]:
+        with suppress(InputError):
+            return self._mu("move")
+        return self._mu(self._neighbours)
 
     def _mu(self, neighbours: Neighbours) -> tuple[float, bool]:
-        """μ, and whether the neighbours keep the invariants exactly."""
+        """μ for a contribution of 1, and whether the neighbours keep the invariants exactly."""
         unit = self._sigma.min()
         form = self._precisions() * (unit / self._sigma) ** 2
         form += VARIANCE_TOLERANCE * np.abs(form)
         steps: list[sparse.csr_array] = []
         precision = Precision(form, self._sigma, self.rank, self._block.contains, steps.append)
         mu = float(math.sqrt(worst_cost(precision, self._constraints, neighbours)) / unit)
+        if self._contribution != 1:
+            # A fractional difference, which no two tables of counts have, may become whole.
+            steps += [part * self._contribution for part in steps]
         rows = sparse.csr_array(self._constraints)
         return mu, all(keeps_totals_exactly(rows, part) for part in steps)
 
@@ -173,7 +222,10 @@ class GaussianNoise:
         with np.errstate(over="ignore"):
             variances = self._sigma**2 / precisions
         if not 1e-280 < variances.min() <= variances.max() < 1e280:
-            raise InputError("this noise cannot be released: sigma is too far from 1 to be squared")
+            raise InputError(
+                "this noise cannot be released: sigma is too far from 1 to be squared; give the "
+                "values, and sigma or contribution=, in another unit"
+            )
         rows = sparse.csr_array(self._constraints)
         rows.sort_indices()  # before other matrices share them
         least_squares = LeastSquares(rows, variances, self._sigma)

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aidp._errors import InfeasibleError
-from aidp._validation import Floats, MatrixLike, positive_per_cell, row_matrix
+from aidp._validation import Floats, MatrixLike, positive, row_matrix
+from aidp.noise._constraints import CellShape
 from aidp.noise._gaussian import GaussianNoise
-from aidp.privacy import Neighbours, calibrate
+from aidp.privacy import Exchange, Neighbours, calibrate
 from aidp.solver import Layout, refuse_oversized, solve, split
 
 _NAMED_CELLS = 8
@@ -19,7 +20,7 @@ def max_entropy(constraints: MatrixLike, sigma: ArrayLike) -> GaussianNoise:
     ----------
     constraints : (n,) or (k, n) array_like or sparse array
         A, with one invariant in each row. Rows may overlap, nest or be redundant.
-    sigma : float or (n,) array_like
+    sigma : float, or (n,) or (rows, columns) array_like
         Positive standard deviations. The variances are met to 10⁻¹⁰, relative.
 
     Returns
@@ -43,9 +44,9 @@ def max_entropy(constraints: MatrixLike, sigma: ArrayLike) -> GaussianNoise:
     True
     """
     rows = row_matrix("constraints", constraints)
-    deviations = positive_per_cell("sigma", sigma, rows.shape[1])
+    cells, deviations = CellShape.of(rows).with_scales("sigma", sigma)
     refuse_oversized(rows, deviations)
-    return gaussian_noise(split(rows), deviations)
+    return gaussian_noise(split(rows), deviations, cells)
 
 
 def gaussian_mechanism(
@@ -54,6 +55,7 @@ def gaussian_mechanism(
     epsilon: float,
     delta: float,
     neighbours: Neighbours = "move",
+    contribution: float = 1,
     profile: ArrayLike | None = None,
 ) -> GaussianNoise:
     """Return maximum-entropy noise that keeps the invariants and just meets (ε, δ).
@@ -73,8 +75,13 @@ def gaussian_mechanism(
         among cells that all count alike. Where over 1,500 kinds of cell lie under overlapping
         invariants, an upper bound sets the noise. `aidp.Exchange`: two records of a two-way
         table trade columns. A matrix lists the differences as rows.
-    profile : (n,) array_like, optional
-        The standard deviations are proportional to it. By default they are equal.
+    contribution : float, optional
+        The noise hides this many times each neighbour's difference, in the unit of the values.
+        To hide a move of 500 Wh between readings in Wh, pass 500. Several moves are hidden too,
+        if their amounts add up to no more than that.
+    profile : (n,) or (rows, columns) array_like, optional
+        The standard deviations are proportional to it. By default they are equal. Only its ratios
+        matter, so a larger profile hides no more: `contribution` does that.
 
     Raises
     ------
@@ -88,19 +95,24 @@ def gaussian_mechanism(
     >>> noise = gaussian_mechanism(np.ones(5), epsilon=1, delta=1e-6)
     >>> np.sqrt(noise.variances).round(2)
     array([5.34, 5.34, 5.34, 5.34, 5.34])
+    >>> noise = gaussian_mechanism(np.ones(5), epsilon=1, delta=1e-6, contribution=500)
+    >>> np.sqrt(noise.variances).round()
+    array([2672., 2672., 2672., 2672., 2672.])
     """
     multiplier = calibrate(epsilon=epsilon, delta=delta, sensitivity=1)
+    contribution = positive("contribution", contribution)
     rows = row_matrix("constraints", constraints)
-    shape = positive_per_cell("profile", 1 if profile is None else profile, rows.shape[1])
-    refuse_oversized(rows, shape)
-    noise = gaussian_noise(split(rows), shape)
-    return noise._calibrated(neighbours, multiplier)
+    cells = CellShape.of(rows, neighbours.shape if isinstance(neighbours, Exchange) else None)
+    cells, ratios = cells.with_scales("profile", 1 if profile is None else profile)
+    refuse_oversized(rows, ratios)
+    noise = gaussian_noise(split(rows), ratios, cells)
+    return noise._calibrated(neighbours, contribution, multiplier)
 
 
-def gaussian_noise(layout: Layout, sigma: Floats) -> GaussianNoise:
+def gaussian_noise(layout: Layout, sigma: Floats, cells: CellShape) -> GaussianNoise:
     """Do the work of `max_entropy` for arguments that are already checked and split."""
     try:
-        return GaussianNoise(layout.rows, sigma, solve(layout, sigma))
+        return GaussianNoise(layout.rows, sigma, solve(layout, sigma), cells)
     except InfeasibleError as error:
         raise explain(error.witness, sigma) from None
 

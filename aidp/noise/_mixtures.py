@@ -19,11 +19,11 @@ from aidp._validation import (
     Seed,
     generator,
     positive,
-    positive_per_cell,
     probability,
     row_matrix,
     whole_number,
 )
+from aidp.noise._constraints import CellShape
 from aidp.noise._gaussian import GaussianNoise
 from aidp.noise._laplace_guarantee import independent_epsilon, plain_sum_epsilon
 from aidp.noise._max_entropy import explain, gaussian_noise
@@ -33,7 +33,8 @@ Mixing: TypeAlias = Callable[[np.random.Generator, tuple[int, int]], ArrayLike]
 
 _ADVICE = (
     ". The scales were drawn independently, and drawing them again would bend the marginals; "
-    "pass shared_scale=True to draw one shared scale per group, which protects less"
+    "shared_scale=True draws one shared scale per group and cannot fail like this, but a shared "
+    "scale has no privacy guarantee. For noise that has one, use aidp.gaussian_mechanism"
 )
 
 
@@ -45,6 +46,7 @@ class ScaleMixture:
     _scale: Floats
     _mixing: Mixing
     _shared: GaussianNoise | None
+    _cells: CellShape
 
     def __repr__(self) -> str:
         return f"<ScaleMixture: {self._layout.size} cells>"
@@ -58,7 +60,7 @@ class ScaleMixture:
         rng, cells = generator(rng), self._layout.size
         if self._shared is not None:
             groups = self._layout.groups()
-            draws = self._shared.sample(count, rng=rng)
+            draws = self._shared.sample(count, rng=rng).reshape(count, cells)
             draws *= self._multipliers(rng, (count, int(groups.max()) + 1))[:, groups]
         else:
             draws, step = np.empty((count, cells)), max(1, BATCH // cells)
@@ -67,7 +69,7 @@ class ScaleMixture:
                 sigma = self._multipliers(rng, (len(batch), cells)) * self._scale
                 self._fill(batch, sigma, rng)
                 batch *= sigma
-        return draws[0] if size is None else draws
+        return self._cells.shaped(draws, size)
 
     def epsilon(self, delta: float) -> float:
         """Return an ε, rounded up, at which one draw of this noise is (ε, δ)-private for a move.
@@ -149,15 +151,15 @@ def scale_mixture(
     ----------
     constraints : (n,) or (k, n) array_like or sparse array
         The invariants A, as for `aidp.max_entropy`.
-    scale : float or (n,) array_like
-        A positive scale for each cell.
+    scale : float, or (n,) or (rows, columns) array_like
+        A positive scale for each cell. If it is a table, each draw has its shape.
     mixing : callable
         ``mixing(rng, shape)`` returns an array of independent positive draws of S.
     shared_scale : bool
         By default each cell draws its own S, as in the paper, and `sample` raises an error
         when they come out unbalanced, which is likely in small groups. If true, cells linked
         by invariants share one S: the marginals are the same, and no draw can fail. But a
-        small S then leaves a whole group with little noise, which protects much less.
+        small S then leaves a whole group with little noise, so there is no privacy guarantee.
 
     Examples
     --------
@@ -170,10 +172,10 @@ def scale_mixture(
     if not callable(mixing):
         raise InputError(f"mixing must be a function of (rng, shape), got {mixing!r}")
     rows = row_matrix("constraints", constraints)
-    scales = positive_per_cell("scale", scale, rows.shape[1])
+    cells, scales = CellShape.of(rows).with_scales("scale", scale)
     layout = split(rows)
-    shared = gaussian_noise(layout, scales) if shared_scale else None
-    return ScaleMixture(layout, scales, mixing, shared)
+    shared = gaussian_noise(layout, scales, cells) if shared_scale else None
+    return ScaleMixture(layout, scales, mixing, shared, cells)
 
 
 def laplace(

@@ -10,11 +10,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import sparse
 
 from aidp._errors import ConvergenceError, InputError
-from aidp._validation import Floats, finite_array
+from aidp._validation import Floats
 from aidp.privacy.samplers import Sampler
 
 # Beyond this, two whole numbers can be one double.
@@ -29,16 +29,14 @@ _MAX_PASSES = 6
 _TOLERANCE = 1e-14
 
 
-def whole_counts(values: ArrayLike, size: int) -> Floats:
-    counts = finite_array("values", values, (1,))
-    if len(counts) != size:
-        raise InputError(f"values must have {size} entries, got {len(counts)}")
-    if (wrong := np.flatnonzero((counts != np.rint(counts)) | (abs(counts) >= _COUNT_LIMIT))).size:
+def require_whole(values: Floats) -> None:
+    if len(wrong := np.argwhere((values != np.rint(values)) | (abs(values) >= _COUNT_LIMIT))):
         raise InputError(
-            f"values must be whole numbers below 2⁵³ in size, got values[{wrong[0]}] = "
-            f"{counts[wrong[0]]}; for real values, count in a smaller unit and scale sigma to match"
+            "values must be whole numbers below 2⁵³ in size, got "
+            f"values{wrong[0].tolist()} = {values[*wrong[0]]}. Round real values to a smaller "
+            "unit, and tell gaussian_mechanism how many of those units to hide: for 0.5 kWh, give "
+            "the values in Wh and pass contribution=500"
         )
-    return counts
 
 
 def measure_counts(counts: Floats, variances: Floats) -> Floats:

@@ -113,7 +113,8 @@ def worst_cost(precision: Precision, constraints: Matrix, neighbours: Neighbours
     if not 1e-280 < cost < math.inf:
         raise InputError(
             "the neighbours and the standard deviations differ too much in scale for "
-            f"floating-point arithmetic (a_M came out as {cost:.3g}); rescale them"
+            f"floating-point arithmetic (a_M came out as {cost:.3g}); rescale them. "
+            "gaussian_mechanism takes the size of the differences apart, as contribution="
         )
     return float(cost)
 

@@ -112,16 +112,57 @@ def test_a_change_of_total_is_seen_in_a_cell_with_large_sigma():
         (np.arange(1, 10), [2, -1, 0, 0, 0, 0, 0, 0, 0], [2, -1, 0, 0, 0, 0, 0, 0, 0]),
     ],
 )
-def test_the_mechanism_just_meets_its_budget(constraints, neighbours, worst):
+@pytest.mark.parametrize("contribution", [1, 0.25, 500])
+def test_the_mechanism_just_meets_its_budget(constraints, neighbours, worst, contribution):
     profile = np.array([1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 2, 2])
     noise = aidp.gaussian_mechanism(
-        constraints, epsilon=0.7, delta=1e-6, neighbours=neighbours, profile=profile
+        constraints,
+        epsilon=0.7,
+        delta=1e-6,
+        neighbours=neighbours,
+        contribution=contribution,
+        profile=profile,
     )
-    assert np.ptp(np.sqrt(noise.variances) / profile) < 1e-8
-    mu = np.sqrt(worst @ np.linalg.pinv(noise.covariance(), rcond=1e-10) @ worst)
+    assert np.ptp(np.sqrt(noise.variances) / profile) < 1e-8 * contribution
+    mu = contribution * np.sqrt(worst @ np.linalg.pinv(noise.covariance(), rcond=1e-10) @ worst)
     assert mu <= noise.mu(neighbours) <= mu * (1 + 1e-9)
     delta = GaussianPrivacyLoss(1 / mu).get_delta_for_epsilon(0.7)
     assert 1e-6 * (1 - 1e-7) < delta <= 1e-6
+
+
+@pytest.mark.parametrize(
+    ("constraints", "neighbours", "default"),
+    [
+        (GROUPS, "move", "move"),
+        (GROUPS, "swap", "move"),
+        (aidp.margin_constraints((3, 3)), "swap", "swap"),
+        (aidp.margin_constraints((3, 3)), aidp.Exchange((3, 3)), aidp.Exchange((3, 3))),
+        ([1, 2, 3, 4], [2, -1, 0, 0], [2, -1, 0, 0]),
+    ],
+)
+def test_mu_is_for_a_move_or_else_for_the_calibrated_neighbours(constraints, neighbours, default):
+    budget = {"epsilon": 1, "delta": 1e-6, "neighbours": neighbours}
+    noise = aidp.gaussian_mechanism(constraints, **budget, contribution=500)
+    assert noise.mu() == pytest.approx(aidp.gaussian_mechanism(constraints, **budget).mu(default))
+
+
+def test_mu_has_no_default_where_nothing_was_calibrated_and_no_move_exists():
+    with pytest.raises(aidp.InputError, match="no record can move"):
+        aidp.max_entropy(aidp.margin_constraints((3, 3)), 1).mu()
+
+
+def test_the_caller_may_reuse_its_neighbours():
+    step = np.array([2.0, -1, 0, 0])
+    noise = aidp.gaussian_mechanism([1, 2, 3, 4], epsilon=1, delta=1e-6, neighbours=step)
+    before = noise.mu()
+    step /= 100
+    assert noise.mu() == before
+
+
+@pytest.mark.parametrize("contribution", [0, -1, np.nan, np.inf, "500", True, [1], 1e308, 5e-324])
+def test_a_bad_contribution_is_named(contribution):
+    with pytest.raises(aidp.InputError, match="contribution"):
+        aidp.gaussian_mechanism(GROUPS, epsilon=1, delta=1e-6, contribution=contribution)
 
 
 def test_the_mechanism_defaults_to_moves_and_equal_sigma():

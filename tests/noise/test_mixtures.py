@@ -74,7 +74,7 @@ def test_unbalanced_scales_are_an_error_that_names_the_remedy(rows):
     scales[1, 5] = 10
     noise = aidp.scale_mixture(rows, 1, mixing=lambda rng, shape: scales)
     with pytest.raises(
-        aidp.InfeasibleError, match=r"cell 5 .*one shared scale per group"
+        aidp.InfeasibleError, match=r"cell 5 .*shared_scale=True.*no privacy guarantee"
     ) as caught:
         noise.sample(3, rng=0)
     assert_witness(caught.value.witness, rows, scales[1])

@@ -7,6 +7,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from dp_accounting.pld.privacy_loss_mechanism import GaussianPrivacyLoss
 from scipy import sparse, stats
 
 import aidp
@@ -159,7 +160,8 @@ def test_a_law_that_measuring_would_not_give_is_refused_first(rows, sigma, reaso
         ([1, 2, 2**53 + 1], r"below 2⁵³ .* values\[2\]"),
         ([-(2**53), 2, 3], r"below 2⁵³ .* values\[0\]"),
         ([1, np.nan, 3], "finite"),
-        ([[1, 2, 3]], "1 dimensions"),
+        ([[[1, 2, 3]]], "1 or 2 dimensions"),
+        ([[1, 2.5, 3]], r"values\[0, 1\] = 2.5.* contribution=500"),
         (["1", "2", "3"], "real numbers"),
     ],
 )
@@ -178,6 +180,29 @@ def test_neighbours_that_keep_the_invariants_only_up_to_rounding_are_not_covered
         tenths.mu(step)
     whole = aidp.gaussian_mechanism([1, 2, 3, 3, 3], **budget)
     assert whole.release([1, 2, 3, 4, 5]) @ [1, 2, 3, 3, 3] == pytest.approx(41, rel=1e-13)
+
+
+def test_a_contribution_that_makes_an_inexact_neighbour_whole_is_not_covered():
+    budget = {"epsilon": 1, "delta": 1e-6, "neighbours": [0.5, 0.5, -0.5, 0, 0]}
+    noise = aidp.gaussian_mechanism([0.1, 0.2, 0.3, 0.3, 0.3], **budget, contribution=2)
+    with pytest.raises(aidp.InputError, match="only up to rounding"):
+        noise.release([1, 2, 3, 4, 5])
+
+
+def test_the_measurements_hide_the_contribution_however_it_is_spread(measure_as):
+    """A day in Wh: 500 Wh moved between two hours, or in smaller amounts among many."""
+    noise, seen = aidp.gaussian_mechanism(np.ones(24), epsilon=1, delta=1e-6, contribution=500), []
+    measure_as(lambda values, variances: seen.append(variances) or values)
+    noise.release(np.zeros(24))
+    for change, least in ([500, -500], 0.9999e-6), ([300, 200, -250, -250], 0):
+        mu = math.sqrt(np.square(change) @ (1 / seen[0][: len(change)]))
+        assert least < GaussianPrivacyLoss(1 / mu).get_delta_for_epsilon(1) <= 1e-6
+
+
+def test_a_contribution_left_in_the_larger_unit_gets_a_warning():
+    noise = aidp.gaussian_mechanism(np.ones(3), epsilon=1, delta=1e-6, contribution=0.5)
+    with pytest.warns(aidp.PrivacyWarning, match="contribution=0.5 hides less than one unit"):
+        noise.release([1200, 300, 800])
 
 
 @pytest.mark.parametrize("size", [1, 2**53])

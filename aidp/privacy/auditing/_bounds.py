@@ -4,7 +4,7 @@ An (ε, δ) guarantee says p ≤ e^ε·q + δ, where p and q are the probabiliti
 on two neighbours. A lower bound on p and an upper bound on q can therefore refute it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -26,6 +26,11 @@ class Exceedances:
         p, q = self._limits()
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(p - delta, 0) / q)
+
+    def largest_possible_bound(self, delta: float) -> float:
+        """Return the bound on ε from an event that always comes on one neighbour and only there."""
+        certain = replace(self, hits=np.array([self.runs]), rival_hits=np.array([0]))
+        return float(certain.epsilon_bounds(delta)[0])
 
     def delta_bounds(self, epsilons: Floats) -> Floats:
         """Return the lower bounds on δ, with one row per ε and one column per event."""

@@ -20,13 +20,17 @@ from aidp._validation import (
     whole_number,
 )
 from aidp.privacy.auditing._bounds import Exceedances
-from aidp.privacy.auditing._statistics import Statistic, learn_statistics, thresholds_for
+from aidp.privacy.auditing._statistics import (
+    MAX_ENTRIES,
+    Statistic,
+    learn_statistics,
+    thresholds_for,
+)
 
 __all__ = ["Audit", "audit"]
 
 Mechanism: TypeAlias = Callable[[Floats, int, np.random.Generator], ArrayLike]
 
-_MAX_CELLS = 1000  # the fitted statistics hold dense covariances
 _BATCH_VALUES = 2**17
 _LEARNING_VALUES = 2**21
 
@@ -62,8 +66,15 @@ class Audit:
 
     @property
     def verdict(self) -> str:
-        """Either ``"violation found"`` or ``"none found"``."""
-        return "violation found" if self.violation_found else "none found"
+        """One of ``"violation found"``, ``"none found"`` and ``"inconclusive"``.
+
+        It is inconclusive if so few samples could not have shown a violation of so large an ε,
+        even by a mechanism with no noise at all. At 99% that takes over 5·e^ε samples.
+        """
+        if self.violation_found:
+            return "violation found"
+        reach = self._counting.largest_possible_bound(self.delta)
+        return "none found" if reach > self.epsilon else "inconclusive"
 
     def delta_curve(self, epsilons: ArrayLike) -> tuple[Floats, Floats]:
         """Return the empirical δ(ε), as the chosen statistic shows it.
@@ -111,16 +122,17 @@ def audit(
     Parameters
     ----------
     mechanism : callable
-        ``mechanism(data, size, rng)`` returns `size` independent releases of the vector
-        `data`, as an array of shape ``(size, len(data))``.
+        ``mechanism(data, size, rng)`` returns `size` independent releases of `data`, as an
+        array with one release in each row. A release may be a number, a vector of any length or
+        a table, which is read row by row.
     first, second : array_like
-        Two neighbouring data vectors of at most 1000 cells, ideally the worst pair.
+        Two neighbouring vectors, or two-way tables, of at most 1000 cells, ideally the worst pair.
     epsilon, delta : float
         The guarantee to test. `delta` may be 0.
     samples : int, optional
         Runs on each neighbour in the final count; the other two stages add at most half
-        as many again. No bound can exceed about log(samples / 5), and a `delta` far below
-        100 / samples is out of reach.
+        as many again. No bound can exceed about log(samples / 5), so the audit of a larger
+        `epsilon` is inconclusive. A leak rarer than about 100 / samples goes unseen.
     confidence : float, optional
         The confidence of the bounds.
     statistics : mapping of str to callable, optional
@@ -140,7 +152,9 @@ def audit(
     likelihood ratio of independent Laplace noise), ``"radial"`` (the ratio of the distances
     to the neighbours) and ``"signs about first"`` and ``"signs about second"`` (patterns in
     the signs of the noise). A leak that none of them shows goes unseen; none of them
-    looks at the low bits of floating-point numbers.
+    looks at the low bits of floating-point numbers. If a release is not as long as the data,
+    each neighbour's median release stands in for it. If a release has over 1000 entries, the
+    built-in statistics use only those that differ most between the neighbours.
 
     Examples
     --------
@@ -161,12 +175,16 @@ def audit(
         raise InputError(f"mechanism must be callable, got {mechanism!r}")
     source = generator(rng)
 
-    def run(runs: int) -> list[Iterator[Floats]]:
-        return [_releases(mechanism, data, runs, source) for data in pair]
+    # Two trial runs show how long a release is, and so how many fit in memory at once.
+    length = _run(mechanism, pair[0], 2, np.random.default_rng(0)).shape[1]
 
-    learning_runs = min(samples // 10, _LEARNING_VALUES // pair[0].size)
+    def run(runs: int) -> list[Iterator[Floats]]:
+        return [_releases(mechanism, data, runs, length, source) for data in pair]
+
+    learning_runs = min(samples // 10, max(_LEARNING_VALUES // length, 10))
     on_first, on_second = (np.vstack(list(batches)) for batches in run(learning_runs))
-    candidates = _with_extra(learn_statistics(*pair, on_first, on_second), statistics or {})
+    built_in = learn_statistics(pair[0].ravel(), pair[1].ravel(), on_first, on_second)
+    candidates = _with_extra(built_in, statistics or {})
     both = np.vstack([on_first, on_second])
     tests = {
         name: _Test(name, statistic, thresholds_for(_scores(name, statistic, both)))
@@ -217,17 +235,27 @@ def _promise(counts: Exceedances, delta: float) -> tuple[float, float]:
 
 
 def _releases(
-    mechanism: Mechanism, data: Floats, runs: int, rng: np.random.Generator
+    mechanism: Mechanism, data: Floats, runs: int, length: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    batch = math.ceil(_BATCH_VALUES / data.size)
+    batch = math.ceil(_BATCH_VALUES / max(data.size, length))
     for start in range(0, runs, batch):
-        size = min(batch, runs - start)
-        releases = finite_array("the mechanism's output", mechanism(data.copy(), size, rng), (2,))
-        if releases.shape != (size, data.size):
+        releases = _run(mechanism, data, min(batch, runs - start), rng)
+        if releases.shape[1] != length:
             raise InputError(
-                f"the mechanism's output must have shape {(size, data.size)}, got {releases.shape}"
+                "the mechanism's releases must all have one length, on both neighbours, got "
+                f"{length} and {releases.shape[1]}"
             )
-        yield releases.copy()  # the mechanism may reuse its buffer
+        yield releases
+
+
+def _run(mechanism: Mechanism, data: Floats, size: int, rng: np.random.Generator) -> Floats:
+    output = finite_array("the mechanism's output", mechanism(data.copy(), size, rng), (1, 2, 3))
+    if len(output) != size or output.size == 0:
+        raise InputError(
+            f"the mechanism's output must have one release in each of {size} rows, "
+            f"got shape {output.shape}"
+        )
+    return output.reshape(size, -1).copy()  # the mechanism may reuse its buffer
 
 
 def _scores(name: str, statistic: Statistic, releases: Floats) -> Floats:
@@ -241,12 +269,14 @@ def _scores(name: str, statistic: Statistic, releases: Floats) -> Floats:
 
 
 def _neighbours(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
-    one, other = finite_array("first", first, (1,)), finite_array("second", second, (1,))
-    if one.size != other.size or not 1 <= one.size <= _MAX_CELLS:
+    one, other = finite_array("first", first, (1, 2)), finite_array("second", second, (1, 2))
+    if one.size != other.size or not 1 <= one.size <= MAX_ENTRIES:
         raise InputError(
-            f"first and second must have the same number of cells, from 1 to {_MAX_CELLS}, "
+            f"first and second must have the same number of cells, from 1 to {MAX_ENTRIES}, "
             f"got {one.size} and {other.size}"
         )
+    if one.shape != other.shape:
+        raise InputError(f"first and second must have one shape, got {one.shape} and {other.shape}")
     if np.array_equal(one, other):
         raise InputError("first and second must differ, or there is nothing to tell apart")
     return one, other

@@ -10,10 +10,11 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from aidp._validation import Floats
+from aidp._validation import Floats, Indices
 
 Statistic: TypeAlias = Callable[[Floats], Floats]
 
+MAX_ENTRIES = 1000  # The fitted statistics hold dense covariances.
 # A direction with less variance than this, relative to the cells, counts as noiseless.
 # It sits above the rounding error of a covariance, so that invariants draw no weight.
 _NOISELESS = 1e-13
@@ -23,6 +24,12 @@ def learn_statistics(
     first: Floats, second: Floats, on_first: Floats, on_second: Floats
 ) -> dict[str, Statistic]:
     """Return the built-in statistics, fitted to sample releases of each neighbour."""
+    if on_first.shape[1] > MAX_ENTRIES:
+        kept = _most_different_entries(on_first, on_second)
+        shortened = _learn_about_medians(on_first[:, kept], on_second[:, kept])
+        return {name: _on_entries(kept, statistic) for name, statistic in shortened.items()}
+    if on_first.shape[1] != len(first):
+        return _learn_about_medians(on_first, on_second)
 
     def absolute(releases: Floats) -> Floats:
         # Σ|y − first| − |y − second|, up to scale and a constant. Subtracting the two would
@@ -47,6 +54,25 @@ def learn_statistics(
         "signs about first": signs_about(first),
         "signs about second": signs_about(second),
     }
+
+
+def _learn_about_medians(on_first: Floats, on_second: Floats) -> dict[str, Statistic]:
+    """Where a release is not the data plus noise, the median release stands in for the data."""
+    first, second = np.median(on_first, axis=0), np.median(on_second, axis=0)
+    return learn_statistics(first, second, on_first, on_second)
+
+
+def _most_different_entries(on_first: Floats, on_second: Floats) -> Indices:
+    """Choose by the change of mean and of spread, and as few as the sample can fit well."""
+    one, other = on_first.std(axis=0), on_second.std(axis=0)
+    change = np.hypot(on_first.mean(axis=0) - on_second.mean(axis=0), one - other)
+    # This ratio of change to noise is an angle, so that an entry with no noise can come first.
+    order = np.argsort(np.arctan2(change, one + other))
+    return order[-max(1, len(on_first) // 10) :]
+
+
+def _on_entries(kept: Indices, statistic: Statistic) -> Statistic:
+    return lambda releases: statistic(releases[:, kept])
 
 
 def thresholds_for(scores: Floats) -> Floats:

@@ -77,10 +77,10 @@ def test_a_leak_in_the_first_two_stages_alone_never_reaches_the_bound():
 
     def reformed(data, size, rng):
         asked.append(size)
-        return np.tile(data if len(asked) <= 4 else FIRST, (size, 1))
+        return np.tile(data if len(asked) <= 5 else FIRST, (size, 1))
 
     assert run(reformed, samples=1000).epsilon_bound == 0
-    assert asked == [100, 100, 400, 400, 1000, 1000]
+    assert asked == [2, 100, 100, 400, 400, 1000, 1000]
 
 
 def test_the_last_batch_stops_at_the_samples_asked_for(monkeypatch):
@@ -92,13 +92,61 @@ def test_the_last_batch_stops_at_the_samples_asked_for(monkeypatch):
         return gaussian(1)(data, size, rng)
 
     run(counted, samples=100)
-    assert asked == [10, 10, 40, 40, 70, 70, 30, 30]
+    assert asked == [2, 10, 10, 40, 40, 70, 70, 30, 30]
 
 
 def test_no_noise_gives_the_largest_bound_that_the_samples_allow():
     floor = 0.005 ** (1 / 1000)
     result = run(lambda data, size, rng: np.tile(data, (size, 1)), samples=1000)
     assert result.epsilon_bound == pytest.approx(math.log((floor - 0.01) / (1 - floor)))
+
+
+@pytest.mark.parametrize("delta", [0, 0.01, 0.5])
+def test_an_epsilon_beyond_the_reach_of_the_samples_is_inconclusive(delta):
+    def bare(data, size, rng):
+        return np.tile(data, (size, 1))
+
+    floor = 0.005 ** (1 / 1000)
+    reach = math.log((floor - delta) / (1 - floor))
+    verdicts = [
+        run(mechanism, samples=1000, delta=delta, epsilon=reach + excess).verdict
+        for mechanism in (bare, gaussian(100))
+        for excess in (-1e-6, 1e-6)
+    ]
+    assert verdicts == ["violation found", "inconclusive", "none found", "inconclusive"]
+
+
+def test_a_delta_that_no_event_could_be_shown_to_exceed_is_inconclusive():
+    assert run(gaussian(1e-9), samples=100, delta=0.99).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (7,), (2, 4)])
+def test_a_release_may_have_any_shape(shape):
+    """Together the entries say as much as one measurement of the first cell, with μ = 1."""
+
+    def copies(data, size, rng):
+        return data[0] + math.sqrt(math.prod(shape)) * rng.standard_normal((size, *shape))
+
+    assert 0.85 < run(copies, delta=gaussian_delta(1, mu=1), samples=50_000).epsilon_bound <= 1
+
+
+@pytest.mark.parametrize(("sigma", "verdict"), [(0, "violation found"), (50, "none found")])
+def test_one_leaking_entry_is_found_in_a_long_release(sigma, verdict):
+    def padded(data, size, rng):
+        releases = rng.standard_normal((size, 3000))
+        releases[:, 1234] = data[0] + sigma * releases[:, 1234]
+        return releases
+
+    assert run(padded, samples=1000).verdict == verdict
+
+
+def test_the_mechanism_gets_a_table_in_its_shape():
+    def row_totals(data, size, rng):
+        return data.sum(axis=1) + rng.normal(0, 0.1, (size, 2))
+
+    table = np.array([[5, 1, 2], [3, 4, 4]])
+    assert run(row_totals, table, [[6, 1, 2], [2, 4, 4]]).violation_found
+    assert not run(row_totals, table, [[6, 0, 2], [3, 4, 4]]).violation_found
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
@@ -233,7 +281,10 @@ def test_memory_does_not_grow_with_the_samples(monkeypatch):
         ({"first": [1, math.nan, 2]}, "first must be finite"),
         ({"mechanism": None}, "mechanism must be callable"),
         ({"first": np.zeros(1000), "second": np.ones(1000), "mechanism": None}, "be callable"),
-        ({"mechanism": lambda data, size, rng: np.ones((size, 2))}, "must have shape"),
+        ({"mechanism": lambda data, size, rng: np.ones((size + 1, 2))}, "one release in each"),
+        ({"mechanism": lambda data, size, rng: np.ones((size, 0))}, "one release in each"),
+        ({"mechanism": lambda data, size, rng: np.ones((size, int(data[0])))}, "got 7 and 6"),
+        ({"second": [SECOND]}, "one shape"),
         ({"mechanism": gaussian(math.nan)}, "output must be finite"),
         ({"statistics": [np.sum]}, "must map names"),
         ({"statistics": {"odd": 3}}, "must map names"),

@@ -18,11 +18,9 @@ from aidp._validation import Floats, Seed
 from aidp.elliptope import algorithm2
 from aidp.elliptope._proposition1 import positive_factor
 from aidp.privacy import Audit, audit
-from aidp.tables._categories import Categories
-from aidp.tables._marginals import Crossing
-from aidp.tables._settings import Settings
 from aidp.tables.estimating import simulate
-from aidp.tables.measuring import PublicFacts, Scales, calibrate_table
+from aidp.tables.measuring import PublicFacts, calibrate_table
+from aidp.tables.model import Categories, Settings, TableShape
 from paper_checks import table1
 from paper_checks.formulas import printed_sigma
 from paper_checks.rank_two_laplace import rank_two_laplace
@@ -180,17 +178,17 @@ def _release(
 
     `difference` has the shape of the table: an axis for each attribute, then the areas.
     """
-    table = Crossing(areas, Categories(difference.shape[:-1]))
+    table = TableShape(areas, Categories(difference.shape[:-1]))
     sound = calibrate_table(settings, PublicFacts.of(table, settings))
     deviations = {marginal: noise_factor * sd for marginal, sd in sound.deviations.items()}
-    scales = Scales(settings, table, deviations)
+    scales = settings.strategy(table, deviations)
 
     def run(data: Floats, size: int, rng: np.random.Generator) -> Floats:
         return simulate(scales, data.reshape(difference.shape), size, rng=rng).reshape(size, -1)
 
     # From the pair itself, so that it does not repeat the calibration's own account of the cost.
     shifts = [table.total(difference, table.cells, m).ravel() / sd for m, sd in deviations.items()]
-    mu = math.hypot(*np.concatenate(shifts)) if settings.law == "gaussian" else None
+    mu = math.hypot(*np.concatenate(shifts)) if settings.law.name == "gaussian" else None
     data = np.resize(table1.COUNTS, difference.size)
     return Case(run, data, difference.ravel(), mu, EPSILON, settings.delta or 0)
 

@@ -25,7 +25,7 @@ def independent_variances(draw):
 
 @st.composite
 def undominated_sigmas(draw):
-    """Scales whose largest variance is below the sum of the others, and often only just."""
+    """Strategy whose largest variance is below the sum of the others, and often only just."""
     others = np.array(draw(st.lists(log_uniform(0.05, 1), min_size=2, max_size=8)))
     share = draw(st.sampled_from([1 - 1e-6, 0.9, 0]))
     last = share * linalg.norm(others) + (1 - share) * others.max()

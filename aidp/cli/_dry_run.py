@@ -11,9 +11,9 @@ from aidp.cli._terminal import progress_bar
 from aidp.privacy.samplers import Sampler
 from aidp.tables import Outline, prepare
 from aidp.tables.estimating import StandardErrors
+from aidp.tables.files import Facts, check_targets, describe
 from aidp.tables.parts import InputFolder, OutputFolder, try_folder, workers
 from aidp.tables.reading import Reader, Tally
-from aidp.tables.writing import Facts, check_targets, describe
 
 
 def dry_run(flags: ReleaseFlags) -> tuple[Tally, Facts]:
@@ -36,7 +36,9 @@ def _file(flags: ReleaseFlags, reader: Reader, sampler: Sampler) -> tuple[Tally,
         sampler,
         measurements=bool(flags.measurements),
     )
-    return table.tally, describe(calibration, StandardErrors(calibration.scales(table.keys.table)))
+    return table.tally, describe(
+        calibration, StandardErrors(calibration.strategy(table.keys.table))
+    )
 
 
 def _folder(flags: ReleaseFlags, reader: Reader, sampler: Sampler) -> tuple[Tally, Facts]:

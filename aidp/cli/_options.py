@@ -22,8 +22,8 @@ from aidp.cli._panels import (
     table_flag,
 )
 from aidp.tables import Settings, key_arguments
+from aidp.tables.files import table_format
 from aidp.tables.reading import Reader, ReadOptions, has_columns, split_names
-from aidp.tables.writing import table_format
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,9 +13,9 @@ from aidp.cli._options import PlanFlags
 from aidp.cli._summary import show_plan, show_rows
 from aidp.cli._terminal import console, plain_messages, progress_bar, say
 from aidp.tables import Outline, Plan, plan_table
+from aidp.tables.files import check_targets, reporting, staged, write_json
 from aidp.tables.parts import InputFolder, first_pass, workers
 from aidp.tables.reading import Reader, Tally
-from aidp.tables.writing import check_targets, reporting, staged, write_json
 
 
 def plan(flags: PlanFlags) -> None:

@@ -9,9 +9,9 @@ from aidp.cli._summary import show_confirmation, show_release, show_rows
 from aidp.cli._terminal import note, plain_messages, progress_bar, say
 from aidp.privacy.samplers import Sampler
 from aidp.tables import Outline, plural, prepare, publish
+from aidp.tables.files import Facts, staged, table_format, write_json, write_table
 from aidp.tables.parts import Drawing, FolderRelease, OutputFolder
 from aidp.tables.reading import Tally
-from aidp.tables.writing import Facts, staged, table_format, write_json, write_table
 
 
 def release(flags: ReleaseFlags) -> None:

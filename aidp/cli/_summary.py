@@ -10,8 +10,8 @@ from rich.table import Table
 from aidp.cli._options import as_flags
 from aidp.cli._terminal import console, say, visible
 from aidp.tables import Plan, Settings, as_names, listing, plural
+from aidp.tables.files import Facts
 from aidp.tables.reading import Tally
-from aidp.tables.writing import Facts
 
 
 def show_rows(tally: Tally) -> None:
@@ -39,7 +39,7 @@ def show_release(certificate: Facts) -> None:
 
 def show_plan(plan: Plan, settings: Settings) -> None:
     """The laws side by side, beginning with the one that a release would use."""
-    order = sorted(plan.laws, key=lambda law: law != settings.law)
+    order = sorted(plan.laws, key=lambda law: law != settings.law.name)
     laws = {law.title(): plan.laws[law] for law in order}
     first, *others = laws
     say(f"Budget: {_budget(laws[first])}")

@@ -1,13 +1,13 @@
 """The protected counts of a table. They go from `reading` to `measuring`, and no further."""
 
 from aidp._validation import Floats
-from aidp.tables._marginals import Crossing, Marginal
+from aidp.tables.model import Marginal, TableShape
 
 
 class Counts:
     """Whole counts, which add exactly as doubles. `cells` has the shape of the table."""
 
-    def __init__(self, table: Crossing, cells: Floats) -> None:
+    def __init__(self, table: TableShape, cells: Floats) -> None:
         self.table, self._levels = table, table.tree.sums(cells)
         for level in self._levels:
             level.flags.writeable = False

@@ -7,15 +7,10 @@ import numpy as np
 
 from aidp._errors import InputError, PrivacyWarning
 from aidp.privacy.samplers import Sampler
-from aidp.tables._marginals import Marginal
-from aidp.tables._settings import Settings
-from aidp.tables._wording import listing, plural, warn
 from aidp.tables.estimating import disclosed_cells, tangled
-from aidp.tables.measuring import Calibration, PublicFacts, calibrate_table, pure_epsilon
+from aidp.tables.measuring import Calibration, PublicFacts, calibrate_table
+from aidp.tables.model import Marginal, Settings, listing, plural, warn
 from aidp.tables.reading import Table
-
-# Beyond these a guarantee says next to nothing. ρ = 5 is about ε = 19 at δ = 1e-6.
-_WEAK_PURE_EPSILON, _WEAK_RHO, _WEAK_DELTA = 10, 5, 0.01
 
 
 @dataclass(frozen=True)
@@ -87,7 +82,7 @@ def _doubts(
     calibration: Calibration, parts: Sequence[Outline], sampler: Sampler | None
 ) -> Iterator[str]:
     settings, name = calibration.settings, calibration.settings.names.name
-    if weak := _weak_budget(calibration):
+    if weak := settings.law.weakness(settings.budget, calibration.loss):
         yield f"{weak}, so this budget promises little"
     for idle in dict.fromkeys(settings.named_invariants):
         if idle not in settings.invariants:
@@ -130,15 +125,3 @@ def _doubts(
             "the fast sampler's floating-point noise can leak real values through their low "
             "bits; publish with the exact sampler"
         )
-
-
-def _weak_budget(calibration: Calibration) -> str | None:
-    settings, rho = calibration.settings, calibration.loss**2 / 2
-    if settings.law == "laplace":
-        if (epsilon := pure_epsilon(settings)) > _WEAK_PURE_EPSILON:
-            return f"epsilon is {epsilon:.4g}, far above the usual range"
-    elif rho > _WEAK_RHO:
-        return f"the noise is so small that rho is {rho:.4g}, far above the usual range"
-    elif settings.delta is not None and settings.delta >= _WEAK_DELTA:
-        return f"a delta of {settings.delta:g} would allow that share of the records to leak"
-    return None

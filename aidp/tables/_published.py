@@ -13,8 +13,8 @@ import polars as pl
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices, Seed, generator, whole_number
 from aidp.tables.estimating import sample_errors
+from aidp.tables.files import add_totals, split_totals
 from aidp.tables.loading import Certificate, Part, PublishedFiles, bias_of, sum_parts, whole_table
-from aidp.tables.writing import add_totals, split_totals
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Release:
         if self._checked.nonnegative:
             raise InputError(f"the errors cannot be drawn, since {bias_of(self._checked)}")
         draws = [
-            sample_errors(part.errors.scales, size, random)[:, self._places(part)]
+            sample_errors(part.errors.strategy, size, random)[:, self._places(part)]
             for part in self._parts()
         ]
         return draws[0] if len(draws) == 1 else np.concatenate(draws, axis=1)
@@ -149,7 +149,7 @@ class _Loaded(Release):
     def totals(self) -> pl.DataFrame:
         count, frames = self._checked.count, []
         for part in self._parts():
-            settings = part.errors.settings
+            settings = part.settings
             frames.append(part.totals(count))
         if len(frames) == 1:
             return frames[0]

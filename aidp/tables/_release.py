@@ -9,8 +9,8 @@ from aidp._errors import InputError
 from aidp.privacy.samplers import Sampler
 from aidp.tables._prepare import Outline, prepare
 from aidp.tables._publish import Release, publish
+from aidp.tables.files import with_text_keys
 from aidp.tables.reading import Reader, Total
-from aidp.tables.writing import with_text_keys
 
 
 def release(

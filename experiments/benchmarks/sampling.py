@@ -6,7 +6,8 @@ import numpy as np
 
 import aidp
 from aidp._validation import Floats
-from aidp.privacy.samplers import LAWS, Sampler
+from aidp.privacy import LAWS
+from aidp.privacy.samplers import Sampler
 from aidp.privacy.samplers._certified_table import certified_table
 from experiments.benchmarks.timing import Measurement, best_times
 from experiments.job import save_numbers
@@ -27,7 +28,8 @@ def measure(values: int = 1_000_000, cells: int = 100_000) -> list[Measurement]:
 
 def _sample(name: str, counts: Floats, variances: Floats, law: str = "gaussian") -> None:
     certified_table.cache_clear()
-    Sampler(name, None).measure(counts, variances, GRIDS[law], lambda _: None, law=law, whole=True)
+    sampler = Sampler(name, None)
+    sampler.measure(counts, variances, GRIDS[law], lambda _: None, law=LAWS[law], whole=True)
 
 
 def _counts(size: int) -> Floats:

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from aidp._validation import Floats
-from aidp.tables._settings import Settings
 from aidp.tables.estimating import StandardErrors, simulate
-from aidp.tables.measuring import PublicFacts, Scales, calibrate_table
+from aidp.tables.measuring import PublicFacts, calibrate_table
+from aidp.tables.model import Settings, Strategy
 from aidp.tables.reading import Reader
 from experiments.crossed.bound import least_mean_square
 from experiments.job import Record, save_numbers, stream
@@ -26,9 +26,9 @@ def counties_by_race() -> pl.DataFrame:
     return table.unpivot(_RACES, index=["state", "county"], variable_name="race", value_name="n")
 
 
-def calibrated(frame: pl.DataFrame, choices: Settings) -> Scales:
+def calibrated(frame: pl.DataFrame, choices: Settings) -> Strategy:
     table = Reader(choices, None).frame(frame).keys.table
-    return calibrate_table(choices, PublicFacts.of(table, choices)).scales(table)
+    return calibrate_table(choices, PublicFacts.of(table, choices)).strategy(table)
 
 
 def compute(settings: Record) -> Record:
@@ -46,7 +46,7 @@ def compute(settings: Record) -> Record:
     calibration = calibrate_table(choices, PublicFacts.of(table, choices))
     mechanisms = {
         "paper": calibrated(frame, replace(choices, mechanism="paper")),
-        "by": calibration.scales(table),
+        "by": calibration.strategy(table),
         "laplace": calibrated(frame, replace(choices, noise="laplace")),
     }
     runs: dict[str, Callable[..., Floats]] = {
@@ -63,7 +63,7 @@ def compute(settings: Record) -> Record:
         errors = np.array([runs[name](rng=rng) - counts for _ in range(settings["draws"])])
         return _with_overall([np.mean(table.total(errors, table.cells, m) ** 2) for m in marginals])
 
-    def theory(mechanism: Scales) -> Floats:
+    def theory(mechanism: Strategy) -> Floats:
         variances = (StandardErrors(mechanism).variance(m, rounded=False) for m in marginals)
         return _with_overall([np.repeat(*each).mean() for each in variances])
 

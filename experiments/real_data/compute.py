@@ -12,11 +12,9 @@ from scipy import stats
 from aidp import calibrate
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices
-from aidp.tables._marginals import Marginal
-from aidp.tables._names import GRAND_TOTAL
-from aidp.tables._settings import Settings
 from aidp.tables.estimating import StandardErrors, simulate
 from aidp.tables.measuring import PublicFacts, calibrate_table
+from aidp.tables.model import GRAND_TOTAL, Marginal, Settings
 from aidp.tables.reading import Reader, ReadOptions
 from experiments.job import Record, save_numbers, stream
 
@@ -99,7 +97,7 @@ def compute(settings: Record, path: Path) -> Record:
     mechanisms: dict[str, Simulation] = {}
     variances = {}
     for name, calibration in calibrations.items():
-        scales = calibration.scales(true.table)
+        scales = calibration.strategy(true.table)
         mechanisms[name] = partial(simulate, scales, counts)
         variances[name] = [
             np.repeat(*StandardErrors(scales).variance(Marginal(level), rounded=False))

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from aidp.tables.writing._staging import _nameless_file
+from aidp.tables.files._staging import _nameless_file
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -19,7 +19,7 @@ DRIVER = """
 import os, resource, signal, sys, warnings
 from aidp.cli import _release, main
 from aidp.tables.reading import Reader
-from aidp.tables.writing import _staging
+from aidp.tables.files import _staging
 
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 warnings.filterwarnings("ignore", "This process .* is multi-threaded")  # of the fork below

@@ -206,7 +206,7 @@ def test_bad_choices_are_named(changes, message):
 
 
 def test_too_many_marginal_counts_are_refused(monkeypatch):
-    monkeypatch.setattr("aidp.tables.measuring._calibration.MAX_MARGINAL_COUNTS", 11)
+    monkeypatch.setattr("aidp.tables.model.limits.MAX_MARGINAL_COUNTS", 11)
     with pytest.raises(aidp.InputError, match=r"12 counts.*leave out an attribute"):
         release(TWO_WAY, [1] * 6)
 

@@ -13,9 +13,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import aidp
-from aidp.tables._target import meet_target
 from aidp.tables.estimating import StandardErrors
 from aidp.tables.measuring import PublicFacts, calibrate_table
+from aidp.tables.planning._budget import meet_target
 from tests.effort import examples
 from tests.tables.crossed import Table
 from tests.tables.estimating.designs import designs
@@ -38,7 +38,7 @@ def least_budget(settings, table, target):
             return math.inf
         assume("exact" not in str(error))
         raise
-    errors = StandardErrors(calibrate_table(found, facts).scales(table))
+    errors = StandardErrors(calibrate_table(found, facts).strategy(table))
     for marginal, error in wanted.targets().items():
         assert errors.variance(marginal)[0].max() <= error**2
     return found.rho or found.epsilon
@@ -47,14 +47,15 @@ def least_budget(settings, table, target):
 @pytest.mark.parametrize("law", ["gaussian", "laplace"])
 @examples(8, phases=[hypothesis.Phase.generate])  # a seed does not shrink
 @given(st.booleans().flatmap(lambda real: designs(real=real)), st.integers(0, 2**32))
-def test_a_looser_target_never_costs_more(law, scales, seed):
+def test_a_looser_target_never_costs_more(law, design, seed):
     """Budgets are rounded up, so two that agree to six digits can differ by 1 in the fourth."""
-    settings, rng = replace(scales.settings, noise=law), np.random.default_rng(seed)
+    settings, strategy = design
+    settings, rng = replace(settings, noise=law), np.random.default_rng(seed)
     assume(1 < len(settings.measurable) <= (6 if settings.overlay else 12))
     noisy = [settings.names.name(m) for m in settings.names.marginals if not settings.is_given(m)]
     target = {str(name): 10 ** rng.uniform(0, 1) for name in rng.permutation(noisy)[:3]}
     looser = {name: error * rng.choice([1, 1.0001, 1.1, 3, 300]) for name, error in target.items()}
-    strict, loose = (least_budget(settings, scales.table, each) for each in (target, looser))
+    strict, loose = (least_budget(settings, strategy.table, each) for each in (target, looser))
     assert strict == math.inf or loose <= strict + 1.001 * last_digit(strict)
 
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from aidp import PrivacyWarning
-from aidp.tables._wording import held_warnings, warn
+from aidp.tables.model import held_warnings, warn
 
 
 def test_a_thread_that_holds_its_warnings_silences_no_other():

@@ -1,3 +1,3 @@
 """From values and variances to noisy values. docs/auditing.md proves the exact samplers."""
 
-from aidp.privacy.samplers._sampler import LAWS, Sampler
+from aidp.privacy.samplers._sampler import Sampler

@@ -14,6 +14,7 @@ import numpy as np
 
 from aidp._locks import PROCESS_SETTINGS
 from aidp._validation import Floats
+from aidp.privacy._laws import NoiseLaw
 
 # Rounding adds about h²/12 to the variance, which is under a millionth of it at this many steps.
 _STEPS_PER_DEVIATION = 289
@@ -21,25 +22,22 @@ _STEPS_PER_DEVIATION = 289
 _BITS = 31
 # Most words are settled by their first 16 bits, which leaves this many unread.
 _UNREAD = 15
-# For each law at scale 1: the standard deviation, and a point beyond which the tail is below 2⁻³¹.
-_DEVIATION = {"gaussian": 1.0, "laplace": math.sqrt(2)}
-_REACH = {"gaussian": 6.25, "laplace": 21.5}
 
 
-def table_step(law: str, scale: Floats | float) -> Floats:
+def table_step(law: NoiseLaw, scale: Floats | float) -> Floats:
     """The largest power of two that is fine enough and divides every whole number."""
-    exponent = np.frexp(scale * _DEVIATION[law] / _STEPS_PER_DEVIATION)[1] - 1
+    exponent = np.frexp(scale * math.sqrt(law.variance) / _STEPS_PER_DEVIATION)[1] - 1
     return np.ldexp(1.0, np.minimum(exponent, 0))
 
 
-def table_length(law: str, scale: Floats | float) -> Floats:
-    return np.ceil(_REACH[law] * scale / table_step(law, scale)) + 1
+def table_length(law: NoiseLaw, scale: Floats | float) -> Floats:
+    return np.ceil(law.reach * scale / table_step(law, scale)) + 1
 
 
 class CertifiedTable:
     """The noise of one law at one scale, which is σ or the Laplace law's b."""
 
-    def __init__(self, law: str, scale: float) -> None:
+    def __init__(self, law: NoiseLaw, scale: float) -> None:
         self.law, self.scale, self.step = law, scale, float(table_step(law, scale))
         falling = self.thresholds(range(int(table_length(law, scale))), _BITS)
         # With 0 among the thresholds, every word beyond the table ties with one.
@@ -59,10 +57,7 @@ class CertifiedTable:
             # A ball holds the true value at any precision, should other code change it meanwhile.
             with PROCESS_SETTINGS, ctx.workprec(precision):
                 half_step = arb(self.step) / arb(self.scale) / 2
-                if self.law == "gaussian":
-                    half_step /= arb(2).sqrt()
-                edges = (half_step * (2 * j + 1) for j in indices)
-                tails = (x.erfc() if self.law == "gaussian" else (-x).exp() for x in edges)
+                tails = self.law.exact_tails(half_step * (2 * j + 1) for j in indices)
                 floors = [(tail * 2**bits).floor().unique_fmpz() for tail in tails]
             if all(floor is not None for floor in floors):
                 return list(map(int, floors))

@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri, ndtri_exp
 
 from aidp._validation import Floats, Indices
+from aidp.privacy._laws import NoiseLaw
 
 Words: TypeAlias = NDArray[np.uint64]
 
@@ -21,16 +21,15 @@ _TAIL = 2.0**-20
 
 
 def measure_in_floats(
-    values: Floats, scales: Floats, law: str, draw: Callable[[int], Words], threads: int
+    values: Floats, scales: Floats, law: NoiseLaw, draw: Callable[[int], Words], threads: int
 ) -> Floats:
     """`values` plus noise of the given `scales`; `draw(n)` gives n random words."""
     noisy, scales = np.empty(values.size), np.broadcast_to(scales, values.shape)
-    quantile = ndtri if law == "gaussian" else lambda tail: np.log(2 * tail)
 
     def fill(start: int, words: Words) -> Indices:
         part, tails = slice(start, start + _BATCH), _signed_tails(words)
         sizes = np.abs(tails)
-        noisy[part] = values[part] + scales[part] * np.copysign(quantile(sizes), tails)
+        noisy[part] = values[part] + scales[part] * np.copysign(law.quantile(sizes), tails)
         return start + np.flatnonzero(sizes < _TAIL / 2)
 
     # The bits are drawn in order on this thread, so a seed gives one result on any machine.
@@ -43,14 +42,13 @@ def measure_in_floats(
     return noisy
 
 
-def _far_value(law: str, draw: Callable[[int], Words]) -> float:
+def _far_value(law: NoiseLaw, draw: Callable[[int], Words]) -> float:
     """Noise of scale 1, given that it is among the fraction `_TAIL` furthest out."""
     log_fraction = math.log(_TAIL)
     while abs(tail := _signed_tails(draw(1))[0]) < _TAIL / 2:
         log_fraction += math.log(_TAIL)
     log_tail = log_fraction + math.log(abs(tail))
-    size = ndtri_exp(log_tail) if law == "gaussian" else log_tail + math.log(2)
-    return math.copysign(size, tail)
+    return math.copysign(law.quantile_of_log(log_tail), tail)
 
 
 def _signed_tails(words: Words) -> Floats:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from aidp._cores import usable_cores
 from aidp._locks import PROCESS_SETTINGS
 from aidp._validation import Floats
+from aidp.privacy._laws import GAUSSIAN, NoiseLaw
 
 # About a tenth of a second of OpenDP's time: often enough for a progress bar and for Ctrl-C.
 _BATCH = 4096
@@ -20,26 +21,28 @@ _SHARED_SCALE = 2.0**56
 MAX_WEIGHTED_SCALE = 2.0**32
 
 
-def opendp_measurement(law: str, scale: float, size: int, grid: int | None) -> Any:
+def opendp_measurement(law: NoiseLaw, scale: float, size: int, grid: int | None) -> Any:
     """OpenDP's mechanism on `size` doubles; `scale` is σ, or the Laplace law's b.
 
     It rounds each to a multiple of 2^grid, adds the discrete law on those multiples in exact
     arithmetic, and rounds the sum to a double. Without a grid it works on 64-bit integers.
     """
-    from opendp import domains, measurements, metrics
+    from opendp import domains
 
     atoms = (
         domains.atom_domain(T="i64") if grid is None else domains.atom_domain(T=float, nan=False)
     )
     space = domains.vector_domain(atoms, size=size)
     with _contributed_code():
-        if law == "laplace":
-            return measurements.make_laplace(space, metrics.l1_distance(T=float), scale, k=grid)
-        return measurements.make_gaussian(space, metrics.l2_distance(T=float), scale, k=grid)
+        return law.opendp(space, scale, grid)
 
 
 def measure_with_opendp(
-    values: NDArray[Any], scales: Floats, law: str, grid: int | None, advance: Callable[[int], None]
+    values: NDArray[Any],
+    scales: Floats,
+    law: NoiseLaw,
+    grid: int | None,
+    advance: Callable[[int], None],
 ) -> NDArray[Any]:
     """A mechanism has one scale, so this is quickest when equal scales are consecutive."""
     runs = np.split(np.arange(values.size), np.flatnonzero(np.diff(scales)) + 1)
@@ -66,7 +69,7 @@ def measure_by_weighting(values: Floats, scales: Floats, advance: Callable[[int]
     and the weight is c = ⌊s/σ⌋. Python's integers are exact, and their quotient is rounded once.
     """
     shared = np.full(values.size, _SHARED_SCALE)
-    draws = measure_with_opendp(np.zeros(values.size), shared, "gaussian", None, advance)
+    draws = measure_with_opendp(np.zeros(values.size), shared, GAUSSIAN, None, advance)
     weights = map(int, (shared / scales).tolist())
     terms = zip(weights, values.tolist(), draws.tolist(), strict=True)
     return np.array([(weight * int(value) + draw) / weight for weight, value, draw in terms])

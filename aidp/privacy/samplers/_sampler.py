@@ -8,6 +8,7 @@ import numpy as np
 from aidp._cores import usable_cores
 from aidp._errors import InputError
 from aidp._validation import Floats, one_of, whole_number
+from aidp.privacy._laws import GAUSSIAN, NoiseLaw
 from aidp.privacy.samplers._certified_table import CertifiedTable, certified_table, table_length
 from aidp.privacy.samplers._floats import Words, measure_in_floats
 from aidp.privacy.samplers._opendp import (
@@ -17,7 +18,6 @@ from aidp.privacy.samplers._opendp import (
 )
 
 SAMPLERS = ("exact", "opendp", "fast")
-LAWS = ("gaussian", "laplace")
 
 # Small enough to stay in the processor's cache.
 _TABLE_BATCH = 32768
@@ -30,7 +30,7 @@ _MAX_MECHANISMS = 64
 
 
 class Sampler:
-    """Adds Gaussian or Laplace noise in one of four ways, which `name` gives.
+    """Adds noise in one of four ways, which `name` gives.
 
     "exact" inverts certified tables for whole values, and leaves to OpenDP's discrete laws what
     no table fits. "opendp" leaves everything to them. "fast" inverts the distribution function in
@@ -63,7 +63,7 @@ class Sampler:
         grid: int,
         advance: Callable[[int], None],
         *,
-        law: str = "gaussian",
+        law: NoiseLaw = GAUSSIAN,
         whole: bool = False,
     ) -> Floats:
         """`values` plus independent noise, telling `advance` how many more are done.
@@ -74,7 +74,7 @@ class Sampler:
         noisy = np.empty(values.size)
         if not values.size:
             return noisy
-        scales = _scales(one_of("law", law, LAWS), np.asarray(variances))
+        scales = _scales(law, np.asarray(variances))
         if self.name in ("fast", "seeded"):
             noisy = measure_in_floats(values, scales, law, self._words, usable_cores())
             advance(values.size)
@@ -99,7 +99,7 @@ class Sampler:
         if not fits.all():
             self.used.add("opendp")
         weighted = ~fits & (distinct <= MAX_WEIGHTED_SCALE)
-        weighted &= whole and law == "gaussian" and weighted.sum() > _MAX_MECHANISMS
+        weighted &= whole and law.may_share_a_scale and weighted.sum() > _MAX_MECHANISMS
         if (cells := order[np.repeat(weighted, counts)]).size:
             noisy[cells] = measure_by_weighting(values[cells], scales[cells], advance)
         if (cells := order[np.repeat(~fits & ~weighted, counts)]).size:
@@ -123,7 +123,7 @@ class Sampler:
         return ssl.RAND_bytes(size) if self._seeded is None else self._seeded.bytes(size)
 
 
-def _scales(law: str, variances: Floats) -> Floats:
+def _scales(law: NoiseLaw, variances: Floats) -> Floats:
     """σ, or the Laplace law's b: one for all values if they agree, or one for each."""
     least, most = variances.min(), variances.max()
     # Nearer zero a double loses digits, and the noise could fall short.
@@ -131,7 +131,7 @@ def _scales(law: str, variances: Floats) -> Floats:
         raise InputError(
             f"the noise needs finite variances above 1e-300, got {least:.3g} to {most:.3g}"
         )
-    return np.sqrt((np.array([most]) if least == most else variances) / (1 + (law == "laplace")))
+    return np.sqrt((np.array([most]) if least == most else variances) / law.variance)
 
 
 def _slices(size: int) -> list[slice]:

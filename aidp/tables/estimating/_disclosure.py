@@ -6,14 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from aidp._validation import Floats
-from aidp.tables._marginals import Crossing, Marginal
-from aidp.tables._settings import Settings
 from aidp.tables.estimating._least_squares import TableLeastSquares
-from aidp.tables.measuring import Scales
+from aidp.tables.model import Marginal, Settings, TableShape
 
 
 def disclosed_cells(
-    settings: Settings, table: Crossing, invariants: Mapping[Marginal, Floats]
+    settings: Settings, table: TableShape, invariants: Mapping[Marginal, Floats]
 ) -> tuple[int, int]:
     """How many cells the totals fix, and how many more lie under a total of zero.
 
@@ -39,7 +37,7 @@ def disclosed_cells(
         fixed = fixed | (table.spread((rows == 1) | (columns == 1), shared, deepest) & alone(joint))
     if tangled(settings, table):
         # The gaps of a list let the totals fix more: whatever least squares leaves no error in.
-        fit = TableLeastSquares(Scales(settings, table, {cells: 1.0}))
+        fit = TableLeastSquares(settings.strategy(table, {cells: 1.0}))
         noiseless = np.repeat(fit.variance(cells) == 0, table.siblings(cells), axis=1)
         fixed = fixed | table.total(noiseless, cells, deepest, np.logical_and)
 
@@ -51,12 +49,12 @@ def disclosed_cells(
     return count(fixed), count(empty & ~fixed)
 
 
-def counts_every_disclosure(settings: Settings, table: Crossing) -> bool:
+def counts_every_disclosure(settings: Settings, table: TableShape) -> bool:
     """Whether `disclosed_cells` is exact."""
     return len(settings.invariants) <= 2 and not tangled(settings, table)
 
 
-def tangled(settings: Settings, table: Crossing) -> list[Marginal]:
+def tangled(settings: Settings, table: TableShape) -> list[Marginal]:
     """Invariants that name different columns of a list which lacks some of their combinations.
 
     Three can do so although each two meet in every way, as in a Latin square.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from aidp._validation import Floats, Indices
+from aidp.privacy import GAUSSIAN, NoiseLaw
 from aidp.tables.estimating._sums import add_by
 
 # The error is bounded as if it were one of these sums of equal Laplace draws, or Gaussian.
@@ -42,17 +43,17 @@ class SumErrors(NamedTuple):
         np.minimum.at(result.least_weight, owners, self.least_weight)
         return result
 
-    def margins(self, law: str, confidence: float) -> Floats:
+    def margins(self, law: NoiseLaw, confidence: float) -> Floats:
         """The half-width of an interval that holds the truth with at least this probability."""
         # One piece of rounding is taken exactly. Any others are counted with the noise.
         step = np.minimum(self.largest_weight, np.sqrt(6 * self.rounding * (1 + 1e-9)))
         deviation = np.sqrt(self.noise + np.maximum(self.rounding - step**2 / 6, 0))
-        quantile = _quantile(deviation, step, math.inf, confidence)
-        if law == "laplace":
+        quantile = _quantile(deviation, step, GAUSSIAN, 1, confidence)
+        if law.has_heavy_tails:
             for draws, following in zip(_DRAWS, (*_DRAWS[1:], math.inf), strict=True):
                 # At least noise/one_draw draws make up a sum.
                 if (own := np.flatnonzero(self.noise / following < self.one_draw)).size:
-                    heavier = _quantile(deviation[own], step[own], draws, confidence)
+                    heavier = _quantile(deviation[own], step[own], law, draws, confidence)
                     quantile[own] = np.maximum(quantile[own], heavier)
             quantile *= _UNEQUAL_DRAWS
         margin = quantile + step / 2
@@ -62,11 +63,13 @@ class SumErrors(NamedTuple):
         return margin
 
 
-def _quantile(deviation: Floats, step: Floats, draws: float, confidence: float) -> Floats:
+def _quantile(
+    deviation: Floats, step: Floats, law: NoiseLaw, draws: int, confidence: float
+) -> Floats:
     """Of |X + U|, for noise X with this deviation and U uniform on ±step/2."""
-    if draws == math.inf and not step.any():
+    if law == GAUSSIAN and not step.any():
         return deviation * -special.ndtri((1 - confidence) / 2)
-    table = _quantiles(draws, confidence)
+    table = _quantiles(law, draws, confidence)
     result = deviation * (table[-1] / _RATIOS[-1])
     # The quantile is convex in the deviation, so the line between two entries lies above it.
     near = np.flatnonzero(deviation < _RATIOS[-1] * step)
@@ -75,28 +78,17 @@ def _quantile(deviation: Floats, step: Floats, draws: float, confidence: float) 
 
 
 @lru_cache(maxsize=64)
-def _quantiles(draws: float, confidence: float) -> Floats:
+def _quantiles(law: NoiseLaw, draws: int, confidence: float) -> Floats:
     """For a step of 1, by bisection. P(|X + U| > q) is the mean of P(|X| > x) over q ± ½."""
+
+    def excess(x: Floats) -> Floats:
+        return law.mean_excess(np.minimum(np.abs(x), 100), draws) + 2 * np.maximum(-x, 0)
+
     scale = _RATIOS[1:]
     low, high = np.zeros(scale.size), 0.5 + 40 * scale
     for _ in range(50):
         q = (low + high) / 2
-        tail = scale * (_excess((q - 0.5) / scale, draws) - _excess((q + 0.5) / scale, draws))
+        tail = scale * (excess((q - 0.5) / scale) - excess((q + 0.5) / scale))
         enough = tail <= 1 - confidence
         low, high = np.where(enough, low, q), np.where(enough, q, high)
     return np.append(confidence / 2, high)
-
-
-def _excess(x: Floats, draws: float) -> Floats:
-    """2·E max(X − x, 0), where X has variance 1 and is a sum of equal Laplace draws or Gaussian."""
-    size = np.minimum(np.abs(x), 100)
-    if draws == math.inf:
-        density = np.exp(-(size**2) / 2) / math.sqrt(2 * math.pi)
-        beyond = 2 * (density - size * special.ndtr(-size))
-    else:
-        # |X|·√(2n) is a mixture of gamma laws of shapes 1 to n. Each integral is a running sum.
-        rate, shapes = math.sqrt(2 * draws), np.arange(draws, 0, -1)
-        weights = special.comb(2 * draws - shapes - 1, draws - 1) / 2.0 ** (2 * draws - shapes - 1)
-        coefficients = weights.cumsum().cumsum() / special.gamma(shapes)
-        beyond = np.exp(-rate * size) * np.polyval(coefficients, rate * size) / rate
-    return beyond + 2 * np.maximum(-x, 0)

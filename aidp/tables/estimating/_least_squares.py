@@ -11,22 +11,20 @@ import numpy as np
 
 from aidp._tree import Hierarchy
 from aidp._validation import Floats
-from aidp.tables._categories import ListedCategories
-from aidp.tables._marginals import Crossing, Marginal
 from aidp.tables.estimating._listed_terms import listed_terms
 from aidp.tables.estimating._overlays import OverlayFit, Patch, patches
 from aidp.tables.estimating._terms import Interaction, Known, Term, interactions
 from aidp.tables.estimating._tree_passes import TreeLeastSquares
-from aidp.tables.measuring import Scales
+from aidp.tables.model import ListedCategories, Marginal, Strategy, TableShape
 
 
 class TableLeastSquares:
     """The best fit to a table's measurements, and the error that it leaves in each marginal."""
 
-    def __init__(self, scales: Scales) -> None:
-        self.scales, self.table, self.root = scales, scales.table, scales.settings.root
+    def __init__(self, strategy: Strategy) -> None:
+        self.strategy, self.table, self.root = strategy, strategy.table, strategy.root
         self._is_listed = isinstance(self.table.categories, ListedCategories)
-        terms = listed_terms(scales) if self._is_listed else interactions(scales)
+        terms = listed_terms(strategy) if self._is_listed else interactions(strategy)
         overlaid = patches(self.table, self.root)
         self.terms = [TermFit(self.table, term, overlaid) for term in terms]
 
@@ -44,7 +42,7 @@ class TableLeastSquares:
 
     def variance(self, marginal: Marginal) -> Floats:
         """At or below the roots: a row for each group of categories, or one for all of them,
-        and a column for each run of `Crossing.siblings`."""
+        and a column for each run of `TableShape.siblings`."""
         place = marginal.by(frozenset())
         result = np.zeros((1, self.table.siblings(marginal).size))
         for fit in self.terms:
@@ -57,7 +55,9 @@ class TableLeastSquares:
         """Per level that the invariants leave open, how uncertain each node is on its own."""
         freest = self.terms[-1]
         if not self._is_listed:
-            freest = TermFit(self.table, Interaction(self.scales, self.table.cells.attributes), [])
+            freest = TermFit(
+                self.table, Interaction(self.strategy, self.table.cells.attributes), []
+            )
         return {
             level: v for level, v in freest.subtree_variances.items() if level > freest.term.top
         }
@@ -67,7 +67,7 @@ class TableLeastSquares:
 class TermFit:
     """One term on the tree of areas, corrected by the measurements of any overlays."""
 
-    table: Crossing
+    table: TableShape
     term: Term
     patches: list[Patch]
 

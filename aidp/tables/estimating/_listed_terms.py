@@ -15,10 +15,8 @@ import scipy  # which loads its linalg only when that is needed
 from scipy import sparse
 
 from aidp._validation import Floats, Indices
-from aidp.tables._categories import Attributes, Categories
-from aidp.tables._marginals import Marginal
 from aidp.tables.estimating._terms import Known
-from aidp.tables.measuring import Scales
+from aidp.tables.model import Attributes, Categories, Marginal, Strategy
 
 _BLOCK = 2**22
 
@@ -30,7 +28,7 @@ Rows = tuple[Marginal, Indices]
 class ListedTerm:
     """`basis` has the term's columns of G, and `solve` gives its coordinates from exact sums."""
 
-    scales: Scales
+    strategy: Strategy
     top: int
     basis: Floats
     fixed: list[Rows]
@@ -42,10 +40,10 @@ class ListedTerm:
         return bool(self.fixed)
 
     def variance(self, place: Marginal) -> float:
-        return self.scales.deviations.get(place.by(self._everything), math.inf) ** 2
+        return self.strategy.deviations.get(place.by(self._everything), math.inf) ** 2
 
     def observed(self, known: Known, place: Marginal) -> Floats:
-        table = self.scales.table
+        table = self.strategy.table
         if self.exact and place == Marginal(self.top):
             sums = [
                 table.total(known[m], m, m.at(self.top))[..., rows, :] for m, rows in self.fixed
@@ -53,7 +51,7 @@ class ListedTerm:
             return self.solve @ np.concatenate(sums, axis=-2)
         # An exact marginal is not measured, and would say nothing of a term that is free there.
         pulls = np.zeros(table.shape(place.by(self._everything)))
-        for source, deviation in self.scales.deviations.items():
+        for source, deviation in self.strategy.deviations.items():
             if source == place.by(source.attributes):
                 pull = known[source] * (self.variance(place) / deviation**2)
                 pulls = pulls + table.categories.spread(pull, source.attributes, self._everything)
@@ -73,12 +71,12 @@ class ListedTerm:
 
     @property
     def _everything(self) -> Attributes:
-        return self.scales.table.categories.attributes
+        return self.strategy.table.categories.attributes
 
     def _view(self, attributes: Attributes) -> Floats:
         """What each coordinate adds to each group. A group that is exact here gets just 0."""
         if attributes not in self._views:
-            total = self.scales.table.categories.total
+            total = self.strategy.table.categories.total
             view = np.array(total(self.basis, self._everything, attributes, np.add), order="C")
             reach = total(
                 np.linalg.norm(self.basis, axis=1)[:, None], self._everything, attributes, np.add
@@ -88,28 +86,28 @@ class ListedTerm:
         return self._views[attributes]
 
 
-def listed_terms(scales: Scales) -> list[ListedTerm]:
+def listed_terms(strategy: Strategy) -> list[ListedTerm]:
     """From the term that is exact at the deepest level to the freest."""
-    table, settings = scales.table, scales.settings
-    cells = scales.deviations[table.cells]
+    table = strategy.table
+    cells = strategy.deviations[table.cells]
     precisions = tuple(
         # Rounded, the same shares under another budget find the same factors.
         (m.attributes, float(f"{(cells / deviation) ** 2:.13g}"))
-        for m, deviation in scales.deviations.items()
+        for m, deviation in strategy.deviations.items()
         if m == table.cells.by(m.attributes)
     )
-    fixed = _independent_rows(table.categories, tuple(settings.invariants))
-    basis, inverse = _factors(table.categories, tuple(settings.invariants), precisions)
+    fixed = _independent_rows(table.categories, tuple(strategy.invariants))
+    basis, inverse = _factors(table.categories, tuple(strategy.invariants), precisions)
     terms, start = [], 0
     for level in sorted({m.level for m, _ in fixed}, reverse=True):
         known = [(m, rows) for m, rows in fixed if m.level >= level]
         stop = sum(rows.size for _, rows in known)
         terms.append(
-            ListedTerm(scales, level, basis[:, start:stop], known, inverse[start:stop, :stop])
+            ListedTerm(strategy, level, basis[:, start:stop], known, inverse[start:stop, :stop])
         )
         start = stop
     if start < len(basis):
-        terms.append(ListedTerm(scales, settings.root, basis[:, start:], [], inverse[:0]))
+        terms.append(ListedTerm(strategy, strategy.root, basis[:, start:], [], inverse[:0]))
     return terms
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from aidp._cores import usable_cores
 from aidp._errors import ConvergenceError
 from aidp._validation import Floats
-from aidp.tables._marginals import Crossing, Marginal, finest
 from aidp.tables.estimating._least_squares import TableLeastSquares
+from aidp.tables.model import Marginal, TableShape, finest
 
 Margins = Mapping[Marginal, Floats]
 
@@ -39,7 +39,7 @@ def make_nonnegative(noise: TableLeastSquares, cells: Floats, invariants: Margin
     def project(target: Marginal, margins: Margins) -> Floats:
         estimate = table.total(estimates[target.level], Marginal(target.level, everything), target)
         weight = noise.looseness.get(target.level, np.ones(estimate.shape[-1]))
-        near = _NEAR * noise.scales.deviations[table.cells]
+        near = _NEAR * noise.strategy.deviations[table.cells]
         return _project(table, target, estimate, weight, margins, near)
 
     # Where a level has two fixed margins, a table for its parents may leave it no solution.
@@ -56,7 +56,7 @@ def make_nonnegative(noise: TableLeastSquares, cells: Floats, invariants: Margin
 
 
 def _project(
-    table: Crossing,
+    table: TableShape,
     target: Marginal,
     estimate: Floats,
     weight: Floats,
@@ -68,7 +68,7 @@ def _project(
         return np.broadcast_to(margins[target], estimate.shape)
     result = np.empty(estimate.shape)
 
-    def solve(piece: Crossing, places: Sequence[slice]) -> None:
+    def solve(piece: TableShape, places: Sequence[slice]) -> None:
         own = places[target.level]
         sums = {margin: known[..., places[margin.level]] for margin, known in margins.items()}
         result[..., own] = _Projection(piece, target, sums).solve(
@@ -84,7 +84,7 @@ def _project(
 class _Projection:
     """Ascent on the dual: x = max(0, estimate + weight · the sum of one shift for each margin)."""
 
-    def __init__(self, table: Crossing, target: Marginal, margins: Margins) -> None:
+    def __init__(self, table: TableShape, target: Marginal, margins: Margins) -> None:
         self.table, self.target, self.margins = table, target, margins
 
     def solve(self, estimate: Floats, weight: Floats, near: float) -> Floats:

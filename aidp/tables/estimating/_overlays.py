@@ -16,9 +16,9 @@ from scipy import sparse
 
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices
-from aidp.tables._marginals import Crossing, Marginal
 from aidp.tables.estimating._terms import Known, Term
 from aidp.tables.estimating._tree_passes import TreeLeastSquares
+from aidp.tables.model import Marginal, TableShape
 
 # Small roots are worked on together, until they have about this many areas.
 _PATCH_AREAS = 256
@@ -43,13 +43,13 @@ class Patch:
     sums: sparse.csr_array
 
 
-def overlay_roots(table: Crossing, root: int) -> list[Indices]:
+def overlay_roots(table: TableShape, root: int) -> list[Indices]:
     """For each overlay, the root that each of its areas lies in."""
     of_leaf = table.tree.spread(np.arange(table.tree.sizes[root]), root, table.tree.depth)
     return [of_leaf[sums.indices[sums.indptr[:-1]]] for sums in table.overlay_sums]
 
 
-def patches(table: Crossing, root: int) -> list[Patch]:
+def patches(table: TableShape, root: int) -> list[Patch]:
     if not table.overlays:
         return []
     roots = overlay_roots(table, root)
@@ -63,7 +63,7 @@ def patches(table: Crossing, root: int) -> list[Patch]:
     ]
 
 
-def _patch(table: Crossing, root: int, own: slice, roots: list[Indices]) -> Patch:
+def _patch(table: TableShape, root: int, own: slice, roots: list[Indices]) -> Patch:
     branch, places = table.tree.branch(root, own)
     tile = parent = branch.parents(branch.depth)
     for areas in table.overlays:
@@ -84,7 +84,7 @@ def _patch(table: Crossing, root: int, own: slice, roots: list[Indices]) -> Patc
 class OverlayFit:
     """The overlays' part in the fit of one term."""
 
-    def __init__(self, table: Crossing, term: Term, patches: list[Patch]) -> None:
+    def __init__(self, table: TableShape, term: Term, patches: list[Patch]) -> None:
         self._table, self._term, self._patches = table, term, patches
         depth, count = table.tree.depth, len(table.overlays)
         self._places = [Marginal(depth, overlay=i + 1) for i in range(count)]

@@ -12,14 +12,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from aidp.tables._marginals import Crossing, Marginal
 from aidp.tables.estimating._runs import Runs
+from aidp.tables.model import Marginal, TableShape
 
 Chain = list[Marginal]
 Numbers = NDArray[np.int32]
 
 
-def chains(table: Crossing, invariants: Sequence[Marginal]) -> tuple[Chain, Chain]:
+def chains(table: TableShape, invariants: Sequence[Marginal]) -> tuple[Chain, Chain]:
     """From the cells up to an invariant: one sums the attributes first, the other the areas."""
     upper = invariants[0]
     lower = invariants[1] if len(invariants) > 1 else Marginal(upper.level)
@@ -42,7 +42,7 @@ def chains(table: Crossing, invariants: Sequence[Marginal]) -> tuple[Chain, Chai
 
 
 def clear_bits(
-    table: Crossing,
+    table: TableShape,
     steps: NDArray[np.int64],
     bits: int,
     both: tuple[Chain, Chain],
@@ -61,7 +61,7 @@ def clear_bits(
     return flat.reshape(steps.shape)
 
 
-def _partners(table: Crossing, numbers: Numbers, count: int, chain: Chain) -> Numbers:
+def _partners(table: TableShape, numbers: Numbers, count: int, chain: Chain) -> Numbers:
     """Pair off the cells numbered from 0 to count − 1; the others are marked −1."""
     partners = np.empty(count, np.int32)
     for lower, upper in pairwise(chain):

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from aidp._cores import usable_cores
 from aidp._validation import Floats, Indices
-from aidp.tables._marginals import Crossing, Marginal
 from aidp.tables.estimating._paired_rounding import chains, clear_bits
 from aidp.tables.estimating._runs import Runs
+from aidp.tables.model import Marginal, TableShape
 
 Whole = NDArray[np.int64]
 
@@ -26,7 +26,7 @@ _MOST_BITS = 28
 
 
 def round_table(
-    table: Crossing,
+    table: TableShape,
     cells: Floats,
     invariants: Mapping[Marginal, Floats],
     uniforms: Callable[[int], Floats],
@@ -44,7 +44,7 @@ def round_table(
     coins = np.random.default_rng((uniforms(4) * 2**53).astype(np.uint64)).spawn(len(pieces))
     result = np.empty(cells.shape, np.int64)
 
-    def fill(piece: tuple[Crossing, Sequence[slice]], rng: np.random.Generator) -> None:
+    def fill(piece: tuple[TableShape, Sequence[slice]], rng: np.random.Generator) -> None:
         part, places = piece
         sums = {margin: known[..., places[margin.level]] for margin, known in invariants.items()}
         own = starts[..., places[finest.level]].ravel()
@@ -58,7 +58,7 @@ def round_table(
 
 
 def _round(
-    table: Crossing,
+    table: TableShape,
     cells: Floats,
     invariants: Mapping[Marginal, Floats],
     uniforms: Floats,
@@ -91,7 +91,7 @@ def _round(
     return whole + clear_bits(table, steps, bits, chains(table, [*invariants]), rng)
 
 
-def _enough_bits(table: Crossing, noise: float) -> int:
+def _enough_bits(table: TableShape, noise: float) -> int:
     """A count has one run for each of its combinations of categories, and each run adds a variance
     of up to 4^−bits/6. These bits keep that below 1/24 and a hundredth of the noise's."""
     runs = table.categories.size(table.cells.attributes)
@@ -126,7 +126,7 @@ def round_cells(
     return rounded
 
 
-def _settle(table: Crossing, steps: Whole, spare: Any, owed: Mapping[Marginal, Whole]) -> Whole:
+def _settle(table: TableShape, steps: Whole, spare: Any, owed: Mapping[Marginal, Whole]) -> Whole:
     """Meet both margins exactly, leaving no cell below −spare.
 
     What a total has too much is taken from its cells, thinly. What the totals then lack is a
@@ -159,7 +159,7 @@ def _settle(table: Crossing, steps: Whole, spare: Any, owed: Mapping[Marginal, W
 
 
 def _meeting_cells(
-    table: Crossing, margins: Sequence[Marginal], rows: Indices, columns: Indices
+    table: TableShape, margins: Sequence[Marginal], rows: Indices, columns: Indices
 ) -> Indices:
     """The first cell in which a total of one margin meets one of the other, which is no higher."""
     (upper, lower), tree, categories = margins, table.tree, table.categories

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from aidp._validation import Floats, Indices
-from aidp.tables._categories import Attributes
-from aidp.tables._marginals import Crossing, Marginal
 from aidp.tables.estimating._paired_rounding import Chain, chains
 from aidp.tables.estimating._sums import Sums, add_by, run_starts
+from aidp.tables.model import Attributes, Marginal, TableShape
 
 
 class _Entries(NamedTuple):
@@ -38,7 +37,7 @@ def with_rounding(variance: Floats, pieces: Floats) -> Floats:
     return np.where((pieces == 1) | (variance == 0), alone, variance + pieces / 6)
 
 
-def most_rounding(table: Crossing, sums: Sums, pieces: Floats, lone: NDArray[np.bool_]) -> Floats:
+def most_rounding(table: TableShape, sums: Sums, pieces: Floats, lone: NDArray[np.bool_]) -> Floats:
     """The variance that an interval allows for rounding, where the pieces may be correlated.
 
     With attributes, cells are rounded against their neighbours. The four cells of a 2 × 2 table
@@ -68,7 +67,7 @@ def rounded_variance(variance: Floats) -> Floats:
 
 
 def pieces_of_marginal(
-    table: Crossing, invariants: Sequence[Marginal], marginal: Marginal
+    table: TableShape, invariants: Sequence[Marginal], marginal: Marginal
 ) -> Floats:
     """`pieces_of_sums` for each count, with areas and categories taken apart for speed.
 
@@ -117,7 +116,7 @@ def pieces_of_marginal(
     )
 
 
-def pieces_of_sums(table: Crossing, invariants: Sequence[Marginal], sums: Sums) -> Floats:
+def pieces_of_sums(table: TableShape, invariants: Sequence[Marginal], sums: Sums) -> Floats:
     """The fewer pieces that the two chains of `_paired_rounding` need for each sum."""
     level, attributes, _ = sums.marginal
     entries, width = sums.weights.tocoo(), sums.weights.shape[1]
@@ -165,7 +164,9 @@ def pieces_of_sums(table: Crossing, invariants: Sequence[Marginal], sums: Sums) 
     return np.minimum(one, other + add_by(roots, left, sums.size))
 
 
-def _runs(table: Crossing, invariant: Marginal, level: int, areas: _Entries, count: int) -> Floats:
+def _runs(
+    table: TableShape, invariant: Marginal, level: int, areas: _Entries, count: int
+) -> Floats:
     """A running sum errs at each change of weight, with variance 1/12, and so 1/6 for a run.
 
     The end of an invariant total errs as its start does. `areas` are in order.
@@ -201,11 +202,11 @@ def _merge(entries: _Entries, steps: Iterable[Indices], count: int) -> tuple[Flo
     return left, entries
 
 
-def _area_steps(table: Crossing, level: int, top: int) -> Iterable[Indices]:
+def _area_steps(table: TableShape, level: int, top: int) -> Iterable[Indices]:
     return map(table.tree.parents, range(level, top, -1))
 
 
-def _category_steps(table: Crossing, chain: Chain, start: Attributes) -> Iterable[Indices]:
+def _category_steps(table: TableShape, chain: Chain, start: Attributes) -> Iterable[Indices]:
     groupings = dict.fromkeys(m.attributes for m in chain if m.attributes <= start)
     return (table.categories.owners(*step) for step in pairwise(groupings))
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aidp.tables._marginals import Crossing, Marginal
+from aidp.tables.model import Marginal, TableShape
 
 
 class Runs:
     """The order is by the groups of `target`, then by area, and then by the other attributes."""
 
-    def __init__(self, table: Crossing, source: Marginal, target: Marginal) -> None:
+    def __init__(self, table: TableShape, source: Marginal, target: Marginal) -> None:
         owners = table.categories.owners(source.attributes, target.attributes)
         members = np.bincount(owners)
         self._shape = table.shape(source)

@@ -16,21 +16,18 @@ import scipy  # which loads its linalg only when that is needed
 from scipy import sparse
 
 from aidp._validation import Floats, Indices
-from aidp.tables._categories import ListedCategories
-from aidp.tables._marginals import Crossing, Marginal
-from aidp.tables._settings import Settings
 from aidp.tables.estimating._least_squares import TermFit
 from aidp.tables.estimating._listed_terms import listed_terms
 from aidp.tables.estimating._overlays import patches
 from aidp.tables.estimating._shapes import Shapes
 from aidp.tables.estimating._terms import Known, Term, interactions
-from aidp.tables.measuring import Scales
+from aidp.tables.model import ListedCategories, Marginal, Settings, TableShape
 
 
 class ChosenCounts:
     """Precisions come as an array over `Settings.measurable`, with 0 for what is not measured."""
 
-    def __init__(self, settings: Settings, table: Crossing) -> None:
+    def __init__(self, settings: Settings, table: TableShape) -> None:
         self._settings, self._table = settings, table
         upper = map(Marginal, range(settings.root, table.tree.depth))
         last = Marginal(table.tree.depth)
@@ -68,8 +65,8 @@ def _at(places: Sequence[Marginal], marginals: Sequence[Marginal]) -> Floats:
 
 
 class _Product:
-    def __init__(self, settings: Settings, table: Crossing, places: Sequence[Marginal]) -> None:
-        self._terms, size = interactions(Scales(settings, table, {})), table.categories.size
+    def __init__(self, settings: Settings, table: TableShape, places: Sequence[Marginal]) -> None:
+        self._terms, size = interactions(settings.strategy(table, {})), table.categories.size
         seen = [
             [(m.attributes >= term) / size(m.attributes - term) for m in settings.measurable]
             for term in (each.attributes for each in self._terms)
@@ -92,10 +89,10 @@ class _List:
     factorisation of its full size for each new set of precisions.
     """
 
-    def __init__(self, settings: Settings, table: Crossing, places: Sequence[Marginal]) -> None:
+    def __init__(self, settings: Settings, table: TableShape, places: Sequence[Marginal]) -> None:
         marginals, everything = settings.measurable, table.cells.attributes
         self._groups = partial(table.categories.matrix, everything)
-        self._terms = listed_terms(Scales(settings, table, {table.cells: 1.0}))
+        self._terms = listed_terms(settings.strategy(table, {table.cells: 1.0}))
         loads = _at(places, marginals) * [m.attributes == everything for m in marginals]
         self._loads = np.array([loads] * len(self._terms))
         groupings = {
@@ -143,7 +140,7 @@ class _List:
 
 
 class _Nested:
-    def __init__(self, table: Crossing, places: Sequence[Marginal]) -> None:
+    def __init__(self, table: TableShape, places: Sequence[Marginal]) -> None:
         self._levels = np.array([place.level for place in places])
         self._shapes = Shapes(table.tree, places[0].level)
 
@@ -158,7 +155,7 @@ class _Nested:
 class _Overlaid:
     """Σf is the fit to measurements of 0, but for variance × f at the last level."""
 
-    def __init__(self, table: Crossing, places: Sequence[Marginal]) -> None:
+    def __init__(self, table: TableShape, places: Sequence[Marginal]) -> None:
         self._table, self._places = table, places
         self._patches = patches(table, places[0].level)
         self._chosen = np.empty((0, table.tree.sizes[-1]))

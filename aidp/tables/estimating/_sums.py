@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from aidp._validation import Floats, Indices
-from aidp.tables._marginals import Marginal
 from aidp.tables.estimating._least_squares import TermFit
 from aidp.tables.estimating._terms import row_squares
+from aidp.tables.model import Marginal
 
 _BLOCK = 2**22
 

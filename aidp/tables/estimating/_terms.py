@@ -14,9 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from aidp._validation import Floats
-from aidp.tables._categories import Attributes
-from aidp.tables._marginals import Marginal, subsets
-from aidp.tables.measuring import Scales
+from aidp.tables.model import Attributes, Marginal, Strategy, subsets
 
 Known = Mapping[Marginal, Floats]
 
@@ -50,21 +48,21 @@ class Term(Protocol):
         """The same for weighted sums of the groups, one in each row."""
 
 
-def interactions(scales: Scales) -> list["Interaction"]:
-    varying = (a for a, count in enumerate(scales.table.categories.counts) if count > 1)
-    return [Interaction(scales, attributes) for attributes in subsets(varying)]
+def interactions(strategy: Strategy) -> list["Interaction"]:
+    varying = (a for a, count in enumerate(strategy.table.categories.counts) if count > 1)
+    return [Interaction(strategy, attributes) for attributes in subsets(varying)]
 
 
 @dataclass(frozen=True)
 class Interaction:
     """The sums by some attributes of a full product, centred along each of them."""
 
-    scales: Scales
+    strategy: Strategy
     attributes: Attributes
 
     @property
     def top(self) -> int:
-        return self._fixing[-1].level if self.exact else self.scales.settings.root
+        return self._fixing[-1].level if self.exact else self.strategy.root
 
     @property
     def exact(self) -> bool:
@@ -75,7 +73,7 @@ class Interaction:
         return 1 / precision if precision else math.inf
 
     def observed(self, known: Known, place: Marginal) -> Floats:
-        table, target = self.scales.table, place.by(self.attributes)
+        table, target = self.strategy.table, place.by(self.attributes)
         if self.exact and place == Marginal(self.top):
             return table.total(known[self._fixing[-1]], self._fixing[-1], target)
         precisions = self._precisions(place)
@@ -86,7 +84,7 @@ class Interaction:
         return sum(map(np.multiply, weights, sums), np.zeros(table.shape(target)))
 
     def cells(self, coordinates: Floats) -> Floats:
-        everything = self.scales.table.categories.attributes
+        everything = self.strategy.table.categories.attributes
         for attribute in self.attributes:
             coordinates = coordinates - coordinates.mean(
                 attribute - len(everything) - 1, keepdims=True
@@ -95,7 +93,7 @@ class Interaction:
         return coordinates / copies if copies > 1 else coordinates
 
     def weights(self, attributes: Attributes) -> Floats:
-        kept = math.prod(1 - 1 / self.scales.table.categories.counts[a] for a in self.attributes)
+        kept = math.prod(1 - 1 / self.strategy.table.categories.counts[a] for a in self.attributes)
         seen = self.attributes <= attributes
         return np.array([seen * kept / self._size(attributes - self.attributes) ** 2])
 
@@ -105,7 +103,7 @@ class Interaction:
         # Centring would fill the rows. Inclusion and exclusion keeps them sparse.
         centred = squares = np.zeros(sums.shape[0])
         for some in subsets(self.attributes):
-            matrix = self.scales.table.categories.matrix(attributes, some)
+            matrix = self.strategy.table.categories.matrix(attributes, some)
             squares = row_squares(sums if some == attributes else sums @ matrix.T)
             others = self.attributes - some
             centred = centred + (-1) ** len(others) * squares / self._size(others)
@@ -114,16 +112,16 @@ class Interaction:
 
     @property
     def _fixing(self) -> list[Marginal]:
-        return [m for m in self.scales.settings.invariants if m.attributes >= self.attributes]
+        return [m for m in self.strategy.invariants if m.attributes >= self.attributes]
 
     def _size(self, attributes: Attributes) -> int:
-        return self.scales.table.categories.size(attributes)
+        return self.strategy.table.categories.size(attributes)
 
     def _precisions(self, place: Marginal) -> dict[Marginal, float]:
         """The precision with which each measurement at one place gives the term's sums."""
         return {
             source: 1 / deviation**2 / self._size(source.attributes - self.attributes)
-            for source, deviation in self.scales.deviations.items()
+            for source, deviation in self.strategy.deviations.items()
             if source == place.by(source.attributes) and source.attributes >= self.attributes
         }
 

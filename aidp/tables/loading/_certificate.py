@@ -5,12 +5,10 @@ from typing import Any
 
 from aidp._errors import InputError
 from aidp._validation import positive, whole_number
-from aidp.tables._keys import Keys, take
-from aidp.tables._names import as_names, check_names
-from aidp.tables._settings import Settings
-from aidp.tables._wording import listing
-from aidp.tables.measuring import Scales
-from aidp.tables.writing import FORMAT_VERSION
+from aidp.privacy import GAUSSIAN, LAWS, NoiseLaw
+from aidp.tables.files import FORMAT_VERSION
+from aidp.tables.model import Settings, Strategy, as_names, check_names, listing
+from aidp.tables.model.keys import Keys, take
 
 _NEEDED = {
     "format_version": int,
@@ -39,7 +37,7 @@ class Certificate:
         self.count: str = facts["count"]
         self.by, self.listed, self.overlay, self.parts = (tuple(facts.get(n, ())) for n in _LISTS)
         self.real, self.nonnegative = facts["real"], facts["nonnegative"]
-        self.law: str = facts.get("noise", "gaussian")
+        self._noise = facts.get("noise", GAUSSIAN.name)
         try:
             self.levels = check_names(facts["levels"], self.count, self.by)
             self.sigma = {name: positive("sigma", value) for name, value in facts["sigma"].items()}
@@ -55,7 +53,12 @@ class Certificate:
         if not set(self.listed) <= set(self.by):
             raise _damaged("'listed' names a column that is not in 'by'")
 
-    def scales(self, keys: Keys) -> Scales:
+    @property
+    def law(self) -> NoiseLaw:
+        """`strategy` refuses a name that is not known."""
+        return LAWS[self._noise or GAUSSIAN.name]
+
+    def strategy(self, keys: Keys) -> tuple[Settings, Strategy]:
         """The law of the noise on a table, or on one of its parts."""
         listed = {
             name: take(keys.categories[a], keys.combinations[:, a]).to_list()
@@ -69,7 +72,7 @@ class Certificate:
                 overlay=self.overlay,
                 listed=listed or None,
                 invariant=as_names(self.facts["invariant"]),
-                noise=self.law,
+                noise=self._noise,
                 mechanism=self.facts["mechanism"],
                 real=self.real,
                 epsilon=1,  # any budget will do, since `sigma` has the noise that it bought
@@ -86,7 +89,7 @@ class Certificate:
         if not self.sigma.keys() <= marginals.keys() or [*marginals][-1] not in self.sigma:
             raise _damaged(f"'sigma' is for {listing(self.sigma)}, not for {listing(marginals)}")
         measured = {m: self.sigma[name] for name, m in marginals.items() if name in self.sigma}
-        return Scales(settings, keys.table, measured)
+        return settings, settings.strategy(keys.table, measured)
 
     def check_sizes(self, sizes: Mapping[str, int]) -> None:
         """`sizes` has the number of counts in each marginal of the whole table."""

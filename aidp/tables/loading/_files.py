@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._wording import listing, reason
-from aidp.tables.writing import table_format, unguarded
+from aidp.tables.files import table_format, unguarded
+from aidp.tables.model import listing, reason
 
 
 @contextmanager

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables._keys import Coded
-from aidp.tables._marginals import Marginal
-from aidp.tables._wording import SPACES
 from aidp.tables.loading._join import Join, labels
 from aidp.tables.loading._numbering import combine, matches, one_of_each
 from aidp.tables.loading._part import Part
+from aidp.tables.model import SPACES, Marginal
+from aidp.tables.model.keys import Coded
 from aidp.tables.reading import Condition
 
 Columns = Mapping[str, Coded]
@@ -81,7 +80,7 @@ class Grouping:
 
     def _columns(self, part: Part) -> tuple[Marginal, Columns, Columns]:
         """The marginal, and the named keys of each of its areas and groups of categories."""
-        keys, settings = part.keys, part.errors.settings
+        keys, settings = part.keys, part.settings
         named = {*self.by, *self.shared, *(condition.column for condition in self.where)}
         levels = {name: i for i, name in enumerate(settings.levels, 1) if name in named}
         overlays = {
@@ -146,7 +145,7 @@ class Grouping:
 
     def _note_namesakes(self, part: Part, level: int, node: Indices) -> None:
         """A key is unique only under its parent, so one that comes alone may mean several areas."""
-        levels = part.errors.settings.levels
+        levels = part.settings.levels
         named = [name for name in levels if name in (*self.by, *self.shared)]
         if not named or len(named) == (depth := levels.index(named[-1]) + 1):
             return

@@ -10,13 +10,13 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables._keys import Coded
-from aidp.tables._wording import SPACES, listing, more, quote
+from aidp.tables.files import unguarded
 from aidp.tables.loading import _files
 from aidp.tables.loading._numbering import places_among
 from aidp.tables.loading._part import row_keys
+from aidp.tables.model import SPACES, listing, more, quote
+from aidp.tables.model.keys import Coded
 from aidp.tables.reading import as_frame, as_keys, as_text, encode_all
-from aidp.tables.writing import unguarded
 
 
 class Join:

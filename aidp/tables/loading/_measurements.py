@@ -7,14 +7,20 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats
-from aidp.tables._keys import Keys
-from aidp.tables._marginals import Marginal
-from aidp.tables._names import GRAND_TOTAL, STD_ERROR, SUMMARY_LEVEL
 from aidp.tables.estimating import Estimate, StandardErrors
+from aidp.tables.files import measurement_frame, with_text_keys
 from aidp.tables.loading._certificate import Certificate, mismatch
 from aidp.tables.loading._part import Part, check_columns, keys_of, numbers
-from aidp.tables.measuring import Measurements, Scales
-from aidp.tables.writing import measurement_frame, with_text_keys
+from aidp.tables.model import (
+    GRAND_TOTAL,
+    STD_ERROR,
+    SUMMARY_LEVEL,
+    Marginal,
+    Measurements,
+    Settings,
+    Strategy,
+)
+from aidp.tables.model.keys import Keys
 
 
 def unbiased(certificate: Certificate) -> Certificate:
@@ -29,17 +35,17 @@ def part_of_measurements(rows: pl.DataFrame, certificate: Certificate) -> Part:
     by_name = rows.partition_by(SUMMARY_LEVEL, as_dict=True)
     nothing = rows.clear()
     keys, _ = keys_of(by_name.get((_cells(certificate),), nothing), certificate)
-    scales = certificate.scales(keys)
+    settings, strategy = certificate.strategy(keys)
 
     def values(marginal: Marginal) -> Floats:
-        own = by_name.get((scales.settings.names.name(marginal),), nothing)
-        return _values(own, keys, scales, marginal, certificate.count)
+        own = by_name.get((settings.names.name(marginal),), nothing)
+        return _values(own, keys, settings, strategy, marginal, certificate.count)
 
-    noisy = {marginal: values(marginal) for marginal in scales.deviations}
-    exact = {marginal: values(marginal) for marginal in scales.settings.invariants}
-    cells = Estimate(Measurements(scales, noisy, exact)).cells
+    noisy = {marginal: values(marginal) for marginal in strategy.deviations}
+    exact = {marginal: values(marginal) for marginal in settings.invariants}
+    cells = Estimate(Measurements(strategy, noisy, exact)).cells
     cells = np.broadcast_to(cells, keys.table.shape(keys.table.cells))
-    return Part(keys, StandardErrors(scales), cells)
+    return Part(keys, settings, StandardErrors(strategy), cells)
 
 
 def check_measurement_columns(columns: list[str], certificate: Certificate) -> None:
@@ -74,11 +80,16 @@ def check_has_cells(rows: pl.DataFrame, certificate: Certificate) -> None:
 
 
 def _values(
-    rows: pl.DataFrame, keys: Keys, scales: Scales, marginal: Marginal, count: str
+    rows: pl.DataFrame,
+    keys: Keys,
+    settings: Settings,
+    strategy: Strategy,
+    marginal: Marginal,
+    count: str,
 ) -> Floats:
     """One marginal, whose rows must be those that the writer would make for these keys."""
-    name, shape = scales.settings.names.name(marginal), keys.table.shape(marginal)
-    model = with_text_keys(measurement_frame(keys, count, scales, marginal, np.zeros(shape)))
+    name, shape = settings.names.name(marginal), keys.table.shape(marginal)
+    model = with_text_keys(measurement_frame(keys, count, strategy, marginal, np.zeros(shape)))
     if rows.height != model.height:
         raise mismatch(
             f"it has {rows.height:,} rows for {name!r}, where its cells make {model.height:,}"
@@ -86,7 +97,7 @@ def _values(
     if columns := model.drop(count, STD_ERROR).columns:
         if not rows.select(columns).equals(model.select(columns)):
             rows = rows.sort(
-                key for key in columns if marginal.overlay or key not in scales.settings.overlay
+                key for key in columns if marginal.overlay or key not in settings.overlay
             )
         if not rows.select(columns).equals(model.select(columns)):
             raise mismatch(f"its rows for {name!r} do not have the keys of its cells")

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aidp._validation import Indices
-from aidp.tables._keys import Coded
+from aidp.tables.model.keys import Coded
 from aidp.tables.reading import rank
 
 

@@ -10,15 +10,13 @@ from numpy.typing import NDArray
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables._keys import Coded, Keys
-from aidp.tables._limits import MAX_COMBINATIONS
-from aidp.tables._names import STD_ERROR
-from aidp.tables._wording import listing, quote
 from aidp.tables.estimating import StandardErrors, totals_of
+from aidp.tables.files import marginal_frame, totals_frame, with_text_keys
 from aidp.tables.loading._certificate import Certificate, mismatch
 from aidp.tables.loading._numbering import combine, one_of_each
+from aidp.tables.model import STD_ERROR, Settings, limits, listing, quote
+from aidp.tables.model.keys import Coded, Keys
 from aidp.tables.reading import as_text, encode_all, find_areas
-from aidp.tables.writing import marginal_frame, totals_frame, with_text_keys
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,7 @@ class Part:
     """
 
     keys: Keys
+    settings: Settings
     errors: StandardErrors
     cells: NDArray[Any]
     places: Indices | None = None
@@ -41,7 +40,7 @@ class Part:
 
     @property
     def sizes(self) -> dict[str, int]:
-        settings = self.errors.settings
+        settings = self.settings
         return {settings.names.name(m): self.keys.table.size(m) for m in settings.measurable}
 
     def table(self, count: str) -> pl.DataFrame:
@@ -53,21 +52,23 @@ class Part:
         return with_text_keys(cells)
 
     def totals(self, count: str) -> pl.DataFrame:
-        totals = totals_of(self.errors.scales, self.cells, {})
-        return with_text_keys(totals_frame(self.keys, count, self.errors, totals))
+        totals = totals_of(self.keys.table, self.settings.names.marginals[:-1], self.cells, {})
+        return with_text_keys(
+            totals_frame(self.keys, self.settings.names, count, self.errors, totals)
+        )
 
 
 def part_of_cells(rows: pl.DataFrame, certificate: Certificate) -> Part:
     """The rows may be in any order."""
     check_columns(rows.columns, [*certificate.keys, certificate.count, STD_ERROR])
     keys, places = keys_of(rows, certificate)
-    errors = StandardErrors(certificate.scales(keys))
+    settings, strategy = certificate.strategy(keys)
     values = numbers(rows[certificate.count], whole=not certificate.real)
     if certificate.nonnegative and values.min() < 0:
         raise mismatch("it has negative counts, and the certificate says that there are none")
     cells = np.empty(keys.table.shape(keys.table.cells), values.dtype)
     cells.reshape(-1)[places] = values
-    return Part(keys, errors, cells, places, numbers(rows[STD_ERROR]))
+    return Part(keys, settings, StandardErrors(strategy), cells, places, numbers(rows[STD_ERROR]))
 
 
 def check_columns(found: Sequence[str], expected: Sequence[str]) -> None:
@@ -106,7 +107,7 @@ def keys_of(rows: pl.DataFrame, certificate: Certificate) -> tuple[Keys, Indices
     combination, width = combine(attributes, rows.height)
     combinations = None
     if certificate.listed:
-        if width > MAX_COMBINATIONS:
+        if width > limits.MAX_COMBINATIONS:
             raise mismatch(f"it has {width:,} combinations of categories, more than any list")
         examples = one_of_each(combination, width)
         combinations = np.stack([a.codes[examples] for a in attributes], axis=1).astype(np.intp)

@@ -8,8 +8,6 @@ from pathlib import Path
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._names import STD_ERROR, SUMMARY_LEVEL
-from aidp.tables._wording import listing
 from aidp.tables.loading import _files
 from aidp.tables.loading._certificate import Certificate, mismatch
 from aidp.tables.loading._measurements import (
@@ -27,6 +25,7 @@ from aidp.tables.loading._part import (
     row_keys,
     whole_table,
 )
+from aidp.tables.model import STD_ERROR, SUMMARY_LEVEL, listing
 
 _IN_A_FOLDER = "certificate.json"
 
@@ -77,7 +76,7 @@ class PublishedFiles:
         sizes, roots = Counter[str](), []
         for part in self._read_parts():
             sizes.update(part.sizes)
-            roots.append(part.keys.areas(part.errors.settings.root))
+            roots.append(part.keys.areas(part.settings.root))
             yield part
             del part  # before the next is read
         self.certificate.check_sizes(sizes)

@@ -8,14 +8,13 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, probability
-from aidp.tables._names import STD_ERROR, as_names
-from aidp.tables._wording import listing, warn
 from aidp.tables.estimating import SumErrors
 from aidp.tables.loading._certificate import Certificate
 from aidp.tables.loading._grouping import Grouping
 from aidp.tables.loading._join import Join
 from aidp.tables.loading._numbering import combine, one_of_each
 from aidp.tables.loading._part import Part, row_keys
+from aidp.tables.model import STD_ERROR, as_names, listing, warn
 from aidp.tables.reading import Condition, as_text, encode_all
 
 # Some sums: their keys, their values and their errors.

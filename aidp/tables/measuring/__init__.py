@@ -9,9 +9,7 @@ from aidp.tables.measuring._calibration import (
     calibrate_table,
     check_marginal_counts,
     deviation,
-    pure_epsilon,
 )
-from aidp.tables.measuring._measure import Measurements, Progress, measure
+from aidp.tables.measuring._measure import Progress, measure
 from aidp.tables.measuring._neighbour_costs import NeighbourCosts
 from aidp.tables.measuring._public_facts import PublicFacts
-from aidp.tables.measuring._scales import Scales

@@ -2,29 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from aidp._errors import InputError
 from aidp._validation import Floats
-from aidp.privacy import calibrate
-from aidp.tables._limits import MAX_MARGINAL_COUNTS, MAX_TOTAL
-from aidp.tables._marginals import Crossing, Marginal
-from aidp.tables._settings import Settings
+from aidp.privacy import MARGIN, Method, NoiseLaw
 from aidp.tables.measuring._neighbour_costs import NeighbourCosts
 from aidp.tables.measuring._public_facts import PublicFacts
-from aidp.tables.measuring._scales import Scales
+from aidp.tables.model import Marginal, Settings, Strategy, TableShape, limits
 
 # The paper's mechanism is run as the paper gives it, with Theorem 1's σ.
-METHODS: dict[str, Literal["tight", "paper"]] = {"levels": "tight", "paper": "paper"}
-
-# OpenDP's grid is at least this many bits finer than the smallest noise scale. Rounding real
-# values to it costs Laplace noise in proportion to their number, not to its root.
-_GRID_BITS = {"gaussian": 32, "laplace": 52}
-# Every scale is raised by this factor. It covers rounding in the calibration, and the 64 squared
-# grid steps of variance that reduce a discrete Gaussian to a continuous one (docs/auditing.md).
-_MARGIN = 1 + 1e-12
+METHODS: dict[str, Method] = {"levels": "tight", "paper": "paper"}
 
 
 @dataclass(frozen=True)
@@ -52,19 +41,19 @@ class Calibration:
     grid: int
     untouched: list[Marginal]
 
-    def scales(self, table: Crossing) -> Scales:
+    def strategy(self, table: TableShape) -> Strategy:
         """The noise on the table, or on one of its parts."""
         assert table.categories.counts == self.facts.categories
         check_marginal_counts(self.settings, table)
-        return Scales(self.settings, table, self.deviations)
+        return self.settings.strategy(table, self.deviations)
 
 
-def check_marginal_counts(settings: Settings, table: Crossing) -> None:
+def check_marginal_counts(settings: Settings, table: TableShape) -> None:
     counts = sum(map(table.size, settings.names.marginals))
-    if settings.by and counts > MAX_MARGINAL_COUNTS:
+    if settings.by and counts > limits.MAX_MARGINAL_COUNTS:
         raise InputError(
             f"the marginals of this table have {counts:,} counts and the limit is "
-            f"{MAX_MARGINAL_COUNTS:,}; leave out an attribute or the last level, or release "
+            f"{limits.MAX_MARGINAL_COUNTS:,}; leave out an attribute or the last level, or release "
             "a folder of parts"
         )
 
@@ -76,22 +65,29 @@ def calibrate_table(settings: Settings, facts: PublicFacts) -> Calibration:
             "every invariant total has one cell, so every cell would be published exactly; "
             "choose an invariant higher up"
         )
-    shares = settings.marginal_shares()
+    law, shares = settings.law, settings.marginal_shares()
     measured = {m: share for m, share in zip(settings.measurable, shares, strict=True) if share}
-    # By the triangle inequality, c changes are at most c times as far as one.
-    sensitivity = settings.bound * distance(settings, changes.of_neighbours(), shares)
-    per_record = settings.bound * distance(settings, changes.of_any_record(), shares)
-    smallest = deviation(settings, _scale(settings, sensitivity), shares.max())
-    grid = min(0, math.floor(math.log2(smallest)) - _GRID_BITS[settings.law])
-    slip = 0.0
+
+    def farthest(costs: Floats) -> float:
+        # By the triangle inequality, c changes are at most c times as far as one.
+        return settings.bound * law.distance(float((costs @ shares).max()))
+
+    def scale_for(distance: float) -> float:
+        return law.scale(settings.budget, distance, METHODS[settings.mechanism])
+
+    sensitivity, per_record = farthest(changes.of_neighbours()), farthest(changes.of_any_record())
+    smallest = deviation(law, scale_for(sensitivity), shares.max())
+    grid = min(0, math.floor(math.log2(smallest)) - law.grid_bits)
+    rounding = 0.0  # whole numbers lie on the grid
     if settings.real:
-        slip = _slip(settings, facts, shares, 2.0**grid)
-    scale = _scale(settings, sensitivity + slip)
+        sizes, totals = np.array(facts.sizes, float), (facts.largest_total, facts.grand_total)
+        rounding = law.rounding_distance(shares, sizes, 2.0**grid, *totals)
+    scale = scale_for(sensitivity + rounding)
     # No cell ends with more noise than its own measurement has.
-    of_cells = deviation(settings, scale, shares[-1])
-    if of_cells > MAX_TOTAL or scale < 1e-100:
+    of_cells = deviation(law, scale, shares[-1])
+    if of_cells > limits.MAX_TOTAL or scale < 1e-100:
         fault = (
-            f"beyond the limit of {MAX_TOTAL:.0e} on any count"
+            f"beyond the limit of {limits.MAX_TOTAL:.0e} on any count"
             if scale > 1e-100
             else "which is none"
         )
@@ -101,53 +97,14 @@ def calibrate_table(settings: Settings, facts: PublicFacts) -> Calibration:
     return Calibration(
         settings,
         facts,
-        {m: deviation(settings, scale * _MARGIN, share) for m, share in measured.items()},
-        (sensitivity + slip) / scale,
-        (per_record + slip) / scale,
+        {m: deviation(law, scale * MARGIN, share) for m, share in measured.items()},
+        (sensitivity + rounding) / scale,
+        (per_record + rounding) / scale,
         grid,
         changes.untouched,
     )
 
 
-def distance(settings: Settings, changes: Floats, shares: Floats) -> float:
-    """The largest μ or ε of these changes, at scale 1."""
-    cost = float((changes @ shares).max())
-    return cost if settings.law == "laplace" else math.sqrt(cost)
-
-
-def deviation(settings: Settings, scale: float, share: float) -> float:
-    """A Gaussian measurement has σ = scale/√share, and a Laplace one b = scale/share."""
-    if settings.law == "laplace":
-        return float(math.sqrt(2) * scale / share)
-    return scale / math.sqrt(share)
-
-
-def pure_epsilon(settings: Settings) -> float:
-    """The budget of Laplace noise. Pure ε-DP implies ε²/2-zCDP (Bun and Steinke 2016)."""
-    if settings.rho is not None:
-        return math.sqrt(2 * settings.rho)
-    assert settings.epsilon is not None
-    return float(settings.epsilon)
-
-
-def _scale(settings: Settings, sensitivity: float) -> float:
-    if settings.law == "laplace" or settings.rho is not None:
-        return sensitivity / pure_epsilon(settings) * _MARGIN  # ρ = μ²/2 as well
-    assert settings.epsilon is not None and settings.delta is not None
-    method = METHODS[settings.mechanism]
-    return calibrate(
-        epsilon=settings.epsilon, delta=settings.delta, sensitivity=sensitivity, method=method
-    )
-
-
-def _slip(settings: Settings, facts: PublicFacts, shares: Floats, step: float) -> float:
-    """How much further apart rounding can put the real values of two neighbours, at scale 1.
-
-    Whole numbers lie on the grid. A real sum is rounded to a double (by two units in the last
-    place at most) and then to the grid, so any count of two neighbours may differ.
-    """
-    sizes = np.array(facts.sizes, float)
-    if settings.law == "laplace":
-        # A marginal's counts are not negative and add up to the grand total.
-        return float(shares @ (sizes * step + 5 * 2.0**-52 * facts.grand_total))
-    return (step + 4 * max(step, math.ulp(facts.largest_total))) * math.sqrt(shares @ sizes)
+def deviation(law: NoiseLaw, scale: float, share: float) -> float:
+    """A measurement with this share has σ = scale/√share, or the Laplace law's b = scale/share."""
+    return float(math.sqrt(law.variance) * scale / law.distance(share))

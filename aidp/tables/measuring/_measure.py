@@ -1,28 +1,14 @@
 """The one step at which protected counts become publishable values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from aidp._validation import Floats
 from aidp.privacy.samplers import Sampler
 from aidp.tables._counts import Counts
-from aidp.tables._marginals import Marginal
-from aidp.tables._settings import Settings
 from aidp.tables.measuring._calibration import Calibration
-from aidp.tables.measuring._scales import Scales
+from aidp.tables.model import Marginals, Measurements, Settings
 
-Marginals = dict[Marginal, Floats]
 # It is told how many more steps are done, and of how many in all.
 Progress = Callable[[int, int], None]
-
-
-@dataclass(frozen=True)
-class Measurements:
-    """All that a release knows of the counts: the `noisy` marginals and the `exact` totals."""
-
-    scales: Scales
-    noisy: Marginals
-    exact: Marginals
 
 
 def exact_totals(counts: Counts, settings: Settings) -> Marginals:
@@ -34,17 +20,17 @@ def measure(
     counts: Counts, calibration: Calibration, sampler: Sampler, progress: Progress
 ) -> Measurements:
     """Add independent noise to each count of each measured marginal. This spends the budget."""
-    settings, scales = calibration.settings, calibration.scales(counts.table)
-    total = sum(map(scales.table.size, scales.deviations))
+    settings, strategy = calibration.settings, calibration.strategy(counts.table)
+    total = sum(map(strategy.table.size, strategy.deviations))
     noisy = {
         marginal: sampler.measure(
             counts.of(marginal).ravel(),
-            scales.variances(marginal),
+            strategy.variances(marginal),
             calibration.grid,
             lambda step: progress(step, total),
             law=settings.law,
             whole=not settings.real,
-        ).reshape(scales.table.shape(marginal))
-        for marginal in scales.deviations
+        ).reshape(strategy.table.shape(marginal))
+        for marginal in strategy.deviations
     }
-    return Measurements(scales, noisy, exact_totals(counts, settings))
+    return Measurements(strategy, noisy, exact_totals(counts, settings))

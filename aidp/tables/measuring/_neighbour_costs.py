@@ -9,9 +9,8 @@ import numpy as np
 
 from aidp._validation import Floats
 from aidp.privacy import intraclass_precision
-from aidp.tables._marginals import Marginal
-from aidp.tables._settings import Settings
 from aidp.tables.measuring._public_facts import PublicFacts
+from aidp.tables.model import Marginal, Settings
 
 
 class _Exchange(NamedTuple):
@@ -109,7 +108,7 @@ class NeighbourCosts:
             elif differing or level <= deepest:
                 apart = two_places if level <= deepest else 4 * dearest
                 # A marginal that cannot tell the totals apart may see both moves in two counts.
-                together = (4 if self._settings.law == "laplace" else 8) * dearest
+                together = 2 * 2**self._settings.law.norm * dearest
                 # An overlay's area may hold both records, whatever their places in the tree.
                 told_apart = np.where(
                     self._overlays, self._where(np.inf, differing), self._where(level, differing)

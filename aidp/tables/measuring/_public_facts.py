@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aidp.tables._counts import Counts
-from aidp.tables._marginals import Crossing, Marginal
-from aidp.tables._settings import Settings
+from aidp.tables.model import Marginal, Settings, TableShape
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,9 @@ class PublicFacts:
     grand_total: float = 0
 
     @classmethod
-    def of(cls, table: Crossing, settings: Settings, counts: Counts | None = None) -> "PublicFacts":
+    def of(
+        cls, table: TableShape, settings: Settings, counts: Counts | None = None
+    ) -> "PublicFacts":
         """Of `counts` it reads the roots' totals alone, which the invariants give."""
         tree = table.tree
         fixed = settings.invariants[-1].level

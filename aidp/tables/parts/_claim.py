@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from aidp._errors import InputError
-from aidp.tables.writing import reporting, sync_folder
+from aidp.tables.files import reporting, sync_folder
 
 
 class Claim:

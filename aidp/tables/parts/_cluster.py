@@ -15,7 +15,7 @@ from typing import Any
 import distributed
 
 from aidp._errors import InputError
-from aidp.tables._wording import reason, warn
+from aidp.tables.model import reason, warn
 from aidp.tables.parts._remote import entry_point
 
 # The seconds for which a cluster may stand still: enough for a worker to be restarted.

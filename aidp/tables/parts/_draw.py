@@ -7,6 +7,7 @@ import polars as pl
 
 from aidp.privacy.samplers import Sampler
 from aidp.tables._publish import Release, publish
+from aidp.tables.files import durable, split_totals, write_json, write_table
 from aidp.tables.measuring import Calibration
 from aidp.tables.parts._claim import draft_of
 from aidp.tables.parts._finished_part import (
@@ -20,7 +21,6 @@ from aidp.tables.parts._finished_part import (
 )
 from aidp.tables.parts._part import Part, working_on
 from aidp.tables.reading import Reader
-from aidp.tables.writing import durable, split_totals, write_json, write_table
 
 
 @dataclass(frozen=True)

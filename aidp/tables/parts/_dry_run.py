@@ -8,13 +8,13 @@ import polars as pl
 from aidp.privacy.samplers import Sampler
 from aidp.tables._prepare import prepare
 from aidp.tables.estimating import StandardErrors
+from aidp.tables.files import Facts, describe, merge_certificates
 from aidp.tables.measuring import Calibration
 from aidp.tables.parts._first_pass import ProgressBar, first_pass
 from aidp.tables.parts._input_folder import InputFolder
 from aidp.tables.parts._part import Part, working_on
 from aidp.tables.parts._workers import Map
 from aidp.tables.reading import Reader, Tally
-from aidp.tables.writing import Facts, describe, merge_certificates
 
 
 def try_folder(
@@ -39,4 +39,4 @@ def _describe(
 ) -> Facts:
     with working_on(part.source):
         shape = part.read_again(reader, categories).keys.table
-        return describe(calibration, StandardErrors(calibration.scales(shape)))
+        return describe(calibration, StandardErrors(calibration.strategy(shape)))

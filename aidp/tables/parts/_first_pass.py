@@ -12,9 +12,8 @@ import numpy as np
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables._names import GRAND_TOTAL, STD_ERROR
-from aidp.tables._wording import listing, plural, warn
 from aidp.tables.measuring import Progress
+from aidp.tables.model import GRAND_TOTAL, STD_ERROR, listing, plural, warn
 from aidp.tables.parts._input_folder import InputFolder, Partition
 from aidp.tables.parts._part import Examined, Part, examine, label, working_on
 from aidp.tables.parts._workers import Map

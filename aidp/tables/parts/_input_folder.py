@@ -13,7 +13,7 @@ from urllib.parse import unquote
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._wording import listing, plain, plural, warn
+from aidp.tables.model import listing, plain, plural, warn
 from aidp.tables.parts._digests import stamp
 from aidp.tables.reading import Piece, Reader
 

@@ -17,12 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from aidp._errors import InputError, PrivacyWarning
-from aidp.tables._wording import listing, warn
-from aidp.tables.parts._claim import Claim, locked
-from aidp.tables.parts._digests import stamp
-from aidp.tables.parts._finished_part import JOURNAL, FinishedPart, damaged, read_json
-from aidp.tables.parts._input_folder import is_read_from
-from aidp.tables.writing import (
+from aidp.tables.files import (
     TABLE_SUFFIXES,
     Draft,
     check_targets,
@@ -33,6 +28,11 @@ from aidp.tables.writing import (
     table_format,
     write_json,
 )
+from aidp.tables.model import listing, warn
+from aidp.tables.parts._claim import Claim, locked
+from aidp.tables.parts._digests import stamp
+from aidp.tables.parts._finished_part import JOURNAL, FinishedPart, damaged, read_json
+from aidp.tables.parts._input_folder import is_read_from
 
 _TOTALS_FILE, _CERTIFICATE_FILE = "totals.parquet", "certificate.json"
 _PART_FILE = re.compile(r"part-[0-9]{5,}\.parquet")

@@ -9,12 +9,10 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._tree import Hierarchy
-from aidp.tables._keys import Keys
-from aidp.tables._marginals import Crossing
 from aidp.tables._prepare import Outline
-from aidp.tables._settings import Settings
-from aidp.tables._wording import held_warnings
 from aidp.tables.measuring import check_marginal_counts
+from aidp.tables.model import Settings, TableShape, held_warnings
+from aidp.tables.model.keys import Keys
 from aidp.tables.parts._digests import digest
 from aidp.tables.parts._input_folder import Partition
 from aidp.tables.reading import Reader, Table, Tally, changed, upper_areas
@@ -41,7 +39,7 @@ class Part:
     keys: str
     invariants: str
     outline: Outline
-    shape: Crossing | None
+    shape: TableShape | None
 
     @classmethod
     def of(cls, source: Source, table: Table, settings: Settings) -> "Part":

@@ -11,7 +11,17 @@ import polars as pl
 from aidp._errors import InputError
 from aidp.privacy.samplers import Sampler
 from aidp.tables._prepare import prepare
-from aidp.tables._wording import warn
+from aidp.tables.files import (
+    Draft,
+    Facts,
+    add_totals,
+    merge_certificates,
+    staged,
+    table_format,
+    write_json,
+    write_totals,
+)
+from aidp.tables.model import warn
 from aidp.tables.parts._claim import Claim
 from aidp.tables.parts._draw import Draw, Drawing
 from aidp.tables.parts._finished_part import (
@@ -34,16 +44,6 @@ from aidp.tables.parts._resume import (
 )
 from aidp.tables.parts._workers import Map, workers
 from aidp.tables.reading import Reader
-from aidp.tables.writing import (
-    Draft,
-    Facts,
-    add_totals,
-    merge_certificates,
-    staged,
-    table_format,
-    write_json,
-    write_totals,
-)
 
 
 @dataclass(frozen=True, kw_only=True)

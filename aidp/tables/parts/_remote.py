@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from aidp._errors import ConvergenceError, InputError
-from aidp.tables._wording import reason
+from aidp.tables.model import reason
 from aidp.tables.parts._digests import digest
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from aidp.tables._names import STD_ERROR, SUMMARY_LEVEL
 from aidp.tables._publish import Release
-from aidp.tables._settings import Settings
+from aidp.tables.files import split_totals
+from aidp.tables.model import STD_ERROR, SUMMARY_LEVEL, Settings
 from aidp.tables.parts._finished_part import (
     CELLS,
     JOURNAL,
@@ -16,7 +16,6 @@ from aidp.tables.parts._finished_part import (
     TOTALS,
     FinishedPart,
 )
-from aidp.tables.writing import split_totals
 
 # The fields of a certificate that depend on the draw itself.
 _OF_THE_DRAW = ("private", "sampler", "sampled_by", "arithmetic")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from aidp._errors import InputError
-from aidp.tables._wording import SPACES, plain
+from aidp.tables.model import SPACES, plain
 
 
 @dataclass(frozen=True)

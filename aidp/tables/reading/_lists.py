@@ -7,8 +7,7 @@ from typing import Any
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._names import check_names
-from aidp.tables._wording import plain
+from aidp.tables.model import check_names, plain
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._row_numbers import ROW
 from aidp.tables.reading.cells import Domain

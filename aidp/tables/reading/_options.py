@@ -8,8 +8,7 @@ from typing import Any
 
 from aidp._errors import InputError
 from aidp._validation import one_of
-from aidp.tables._names import check_names
-from aidp.tables._wording import SPACES, plain
+from aidp.tables.model import SPACES, check_names, plain
 from aidp.tables.reading._flag_syntax import Condition, Cut, Wide
 
 

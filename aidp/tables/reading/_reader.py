@@ -10,11 +10,8 @@ import polars as pl
 
 from aidp._errors import InputError, PrivacyWarning
 from aidp.tables._counts import Counts
-from aidp.tables._keys import Keys
-from aidp.tables._names import key_arguments
-from aidp.tables._provenance import Provenance
-from aidp.tables._settings import Settings
-from aidp.tables._wording import warn
+from aidp.tables.model import Provenance, Settings, key_arguments, warn
+from aidp.tables.model.keys import Keys
 from aidp.tables.reading._lists import Lists, domain_of, read_lists, text_lists
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._pieces import Piece, Pieces

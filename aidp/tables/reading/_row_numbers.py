@@ -5,8 +5,7 @@ from typing import NoReturn
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables import _limits
-from aidp.tables._wording import SPACES, more, quote
+from aidp.tables.model import SPACES, limits, more, quote
 
 # The column that holds each row's number in its source; no header can have this name.
 ROW = "\0row"
@@ -24,9 +23,9 @@ ERROR_VALUE = (
 
 
 def check_row_limit(rows: int) -> None:
-    if rows > _limits.MAX_ROWS:
+    if rows > limits.MAX_ROWS:
         raise InputError(
-            f"the table has {rows:,} rows and the limit is {_limits.MAX_ROWS:,}; release it in "
+            f"the table has {rows:,} rows and the limit is {limits.MAX_ROWS:,}; release it in "
             "parts, as a folder of files that each hold whole invariant totals (docs/parts.md)"
         )
 

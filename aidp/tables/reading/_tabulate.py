@@ -9,8 +9,7 @@ import polars as pl
 
 from aidp._errors import InputError, PrivacyWarning
 from aidp._validation import whole_number
-from aidp.tables._names import check_names
-from aidp.tables._wording import plural, warn
+from aidp.tables.model import check_names, plural, warn
 from aidp.tables.reading._lists import frame_lists
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._to_cells import to_cells

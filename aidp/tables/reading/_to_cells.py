@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables._wording import plain, warn
+from aidp.tables.model import plain, warn
 from aidp.tables.reading._lists import domain_of, read_lists
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._remedies import FOR_FILE, Remedies

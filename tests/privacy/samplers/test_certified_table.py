@@ -13,6 +13,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from aidp.privacy import GAUSSIAN, LAPLACE
 from aidp.privacy.samplers._certified_table import (
     CertifiedTable,
     certified_table,
@@ -21,15 +22,15 @@ from aidp.privacy.samplers._certified_table import (
 )
 
 # A usual scale, one far below a count, and one whose step is a whole count.
-CASES = [(law, scale) for law in ("gaussian", "laplace") for scale in (10.3, 0.0012, 601.7)]
-USUAL = [("gaussian", 10.3), ("laplace", 10.3)]
+CASES = [(law, scale) for law in (GAUSSIAN, LAPLACE) for scale in (10.3, 0.0012, 601.7)]
+USUAL = [(GAUSSIAN, 10.3), (LAPLACE, 10.3)]
 
 
 def threshold(table, j, bits):
     """⌊2^bits·P(|Z| > (j + ½)h)⌋."""
     with mpmath.workprec(bits + 64):
         x = (j + mpmath.mpf(0.5)) * table.step / table.scale
-        tail = mpmath.erfc(x / mpmath.sqrt(2)) if table.law == "gaussian" else mpmath.exp(-x)
+        tail = mpmath.erfc(x / mpmath.sqrt(2)) if table.law == GAUSSIAN else mpmath.exp(-x)
         return int(mpmath.ldexp(tail, bits))
 
 
@@ -103,7 +104,7 @@ def test_every_threshold_ties_and_each_tie_gets_its_own_bits(law, scale):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("law", "reach"), [("gaussian", 12), ("laplace", 70)])
+@pytest.mark.parametrize(("law", "reach"), [(GAUSSIAN, 12), (LAPLACE, 70)])
 def test_neither_tail_ends_with_the_table(law, reach, sign):
     """Three words of zeros put U near 2⁻¹¹¹."""
     table, prefix = certified_table(law, 10.3), 2**16
@@ -126,7 +127,7 @@ def test_a_ball_too_wide_to_fix_a_threshold_is_computed_again(monkeypatch, law, 
 @pytest.mark.parametrize("value", [0.0, -0.0, -3.0, 2.0**47 + 1, 2.0**53 - 1, 1e300])
 def test_the_result_is_the_exact_sum_rounded_once(value):
     """So two values whose sums agree give the same bytes, with or without a tie."""
-    table = certified_table("gaussian", 10.3)
+    table = certified_table(GAUSSIAN, 10.3)
     for sign in (1, -1):
         for size in (0, 1, 96, 1001):
             expected = np.float64(int(value) + sign * size * Fraction(table.step)).tobytes()
@@ -136,12 +137,12 @@ def test_the_result_is_the_exact_sum_rounded_once(value):
 
 
 def test_noise_too_large_for_a_double_is_still_added_exactly(monkeypatch):
-    table = certified_table("laplace", 601.7)
+    table = certified_table(LAPLACE, 601.7)
     monkeypatch.setattr(CertifiedTable, "_settle", lambda *_: 2**53 + 1)
     assert drive(table, [-1, 1], [0, 0], 1).tolist() == [2**53, 2**53 + 2]
 
 
-@pytest.mark.parametrize(("law", "variance"), [("gaussian", 1), ("laplace", 2)])
+@pytest.mark.parametrize(("law", "variance"), [(GAUSSIAN, 1), (LAPLACE, 2)])
 def test_the_step_divides_every_count_and_adds_under_a_millionth_of_the_variance(law, variance):
     scales = np.geomspace(1e-150, 1e9, 100_001)
     steps = table_step(law, scales)
@@ -152,7 +153,7 @@ def test_the_step_divides_every_count_and_adds_under_a_millionth_of_the_variance
     assert added[steps < 1].min() > 0.24e-6
 
 
-@pytest.mark.parametrize(("law", "variance"), [("gaussian", 1), ("laplace", 2)])
+@pytest.mark.parametrize(("law", "variance"), [(GAUSSIAN, 1), (LAPLACE, 2)])
 def test_the_variance_of_the_table_is_that_of_the_rounded_law(law, variance):
     """E[K²] = Σ (2j + 1)·P(|K| > j). The first 63 bits of each threshold show h²/12 to 1%."""
     table = certified_table(law, 10.3)
@@ -174,7 +175,7 @@ def hasty_threads():
 
 
 def test_threads_get_right_thresholds_and_leave_the_callers_precision(hasty_threads):
-    table = certified_table("gaussian", 10.3)
+    table = certified_table(GAUSSIAN, 10.3)
     expected = {bits: [threshold(table, j, bits) for j in range(200)] for bits in (31, 63, 95, 127)}
     for _ in range(20):
         found = hasty_threads.map(partial(table.thresholds, range(200)), expected)
@@ -190,7 +191,7 @@ def test_thresholds_are_right_though_other_code_lowers_the_precision_meanwhile()
                     flint.ctx.prec = interruptions.pop()
                 yield j
 
-    table, interruptions = certified_table("gaussian", 10.3), [30, 8]
+    table, interruptions = certified_table(GAUSSIAN, 10.3), [30, 8]
     found = table.thresholds(Meddling(range(100)), 31)
     assert not interruptions
-    assert found == thresholds("gaussian", 10.3)[:100].tolist()
+    assert found == thresholds(GAUSSIAN, 10.3)[:100].tolist()

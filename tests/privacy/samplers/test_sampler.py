@@ -14,11 +14,11 @@ from scipy import stats
 
 import aidp
 from aidp._locks import PROCESS_SETTINGS
-from aidp.privacy import gaussian_delta
+from aidp.privacy import GAUSSIAN, LAPLACE, LAWS, gaussian_delta
 from aidp.privacy.samplers import _opendp, _sampler
-from aidp.privacy.samplers._sampler import LAWS, Sampler
+from aidp.privacy.samplers._sampler import Sampler
 
-STANDARD = {"gaussian": stats.norm(), "laplace": stats.laplace(scale=math.sqrt(0.5))}
+STANDARD = {GAUSSIAN: stats.norm(), LAPLACE: stats.laplace(scale=math.sqrt(0.5))}
 KINDS = [("opendp", None), ("fast", None), (None, 0)]
 
 
@@ -38,7 +38,7 @@ def test_the_discrete_gaussian_needs_its_allowance_and_no_more():
     assert max(excess) > 1
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 @pytest.mark.parametrize(("name", "seed"), KINDS)
 def test_each_value_gets_noise_of_its_own_scale(name, seed, law):
     """False alarm 2e-9 for each case."""
@@ -75,7 +75,7 @@ def test_an_exact_sampler_cannot_be_seeded(name):
         Sampler(name, 0)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 def test_the_fast_samplers_tails_do_not_end(monkeypatch, law):
     """At ε = 200 a move shifts a value by 11σ, further than one word of bits can reach."""
     words = iter([0] * 10 + [2**62])
@@ -84,7 +84,7 @@ def test_the_fast_samplers_tails_do_not_end(monkeypatch, law):
     assert noisy[0] == pytest.approx(5 + 2 * STANDARD[law].isf(2.0**-200 / 4), rel=1e-12)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 def test_drawing_the_tails_again_keeps_the_law(monkeypatch, law):
     """Half of the values are drawn again, over several batches. False alarm 1e-6."""
     monkeypatch.setattr("aidp.privacy.samplers._floats._TAIL", 0.5)
@@ -94,7 +94,7 @@ def test_drawing_the_tails_again_keeps_the_law(monkeypatch, law):
     assert stats.kstest((noisy - values) / 3, STANDARD[law].cdf).pvalue > 1e-6
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 def test_opendps_measurements_lie_on_the_grid_and_leave_its_flags_as_they_were(law):
     features, sampler = set(mod.GLOBAL_FEATURES), Sampler("exact", None)
     noisy = sampler.measure(np.full(200, 0.3), np.array(100.0), -2, ignore, law=law)
@@ -111,7 +111,7 @@ def noise_of_zeros(name, variances, size=None, **options):
     return noise, sampler.used
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 def test_tables_have_opendps_law(law):
     """The scale is compared apart, since the first test is slow to see it. False alarm 1e-8."""
     table, used = noise_of_zeros("exact", 106.0, 10**6, law=law, whole=True)
@@ -158,7 +158,7 @@ def test_a_mixture_of_scales_gives_each_value_its_own():
     assert sampler.used == {"table", "opendp"}
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("name", ["exact", "opendp"])
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_every_value_reaches_a_sampler_of_its_own_law_and_scale(
     monkeypatch.setattr(_opendp, "opendp_measurement", mechanism)
     scales = np.random.default_rng(0).choice(choices, 40_000).astype(float)
     values, done = np.arange(40_000.0), []
-    variances = scales**2 * {"gaussian": 1, "laplace": 2}[law]
+    variances = scales**2 * {GAUSSIAN: 1, LAPLACE: 2}[law]
     noise = Sampler(name, None).measure(values, variances, -9, done.append, law=law, whole=whole)
     noise -= values
     assert (scales <= noise).all()
@@ -196,12 +196,12 @@ def test_many_scales_share_one_mechanism(monkeypatch):
         _opendp, "opendp_measurement", lambda *args: built.append(args) or build(*args)
     )
     noise_of_zeros("exact", np.linspace(1e12, 2e12, 100), whole=True)
-    assert built == [("gaussian", 2**56, 100, None)]
+    assert built == [(GAUSSIAN, 2**56, 100, None)]
 
 
 @pytest.mark.parametrize(
     ("law", "measure", "cost"),
-    [("gaussian", "ZeroConcentratedDivergence", 9 / 32), ("laplace", "MaxDivergence", 3 / 4)],
+    [(GAUSSIAN, "ZeroConcentratedDivergence", 9 / 32), (LAPLACE, "MaxDivergence", 3 / 4)],
 )
 def test_opendp_charges_its_mechanisms_what_the_continuous_laws_cost(law, measure, cost):
     mechanism = _opendp.opendp_measurement(law, 4.0, 5, -50)
@@ -217,7 +217,7 @@ def test_weighting_rounds_the_weight_down_and_the_exact_sum_once(monkeypatch):
 
     def measured(values, draws):
         def stand_in(zeros, shared, law, grid, advance):
-            assert (set(zeros), set(shared), law, grid) == ({0}, {2**56}, "gaussian", None)
+            assert (set(zeros), set(shared), law, grid) == ({0}, {2**56}, GAUSSIAN, None)
             return draws
 
         monkeypatch.setattr(_opendp, "measure_with_opendp", stand_in)

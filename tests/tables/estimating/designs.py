@@ -9,16 +9,13 @@ from scipy import linalg
 
 from aidp import InputError
 from aidp._tree import Hierarchy
-from aidp.tables._categories import Categories, ListedCategories
-from aidp.tables._marginals import Crossing
-from aidp.tables._settings import Settings
 from aidp.tables.estimating._disclosure import tangled
-from aidp.tables.measuring import Scales
+from aidp.tables.model import Categories, ListedCategories, Marginal, Settings, TableShape, subsets
 
 
 @st.composite
 def designs(draw, *, real=True, most_children=3):
-    """Scales whose deviations are one number for the place times one for the attributes."""
+    """Settings, and a strategy whose deviations are a place's factor times its attributes'."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     children = [rng.integers(2, most_children + 1, 1)]
     for _ in range(draw(st.integers(0, 2))):
@@ -56,7 +53,7 @@ def designs(draw, *, real=True, most_children=3):
             -1, np.where(choice < 0, -1, 2 * rng.permutation(roots.size)[roots] + choice)
         )
         overlays.append(np.unique(keys, return_inverse=True)[1][1:] - 1)
-    table = Crossing(tree, categories, overlays)
+    table = TableShape(tree, categories, overlays)
     assume(real or not tangled(settings, table))
     factors = {}
     for marginal in reversed(settings.measurable):
@@ -66,7 +63,19 @@ def designs(draw, *, real=True, most_children=3):
     deviations = {
         m: factors[m.attributes] * factors[m.by(frozenset())] for m in settings.measurable
     }
-    return Scales(settings, table, {m: d for m, d in deviations.items() if d < np.inf})
+    return settings, settings.strategy(table, {m: d for m, d in deviations.items() if d < np.inf})
+
+
+def strategies(**choices):
+    return designs(**choices).map(lambda design: design[1])
+
+
+def marginals(table):
+    """Every marginal, in the order of a release's totals."""
+    places = [(level, 0) for level in range(table.tree.depth + 1)]
+    places += [(table.tree.depth, n + 1) for n in range(len(table.overlays))]
+    groups = subsets(table.cells.attributes)
+    return [Marginal(level, group, overlay) for level, overlay in places for group in groups]
 
 
 def matrix(table, marginal):
@@ -84,10 +93,10 @@ def matrix(table, marginal):
     )
 
 
-def covariance(scales):
-    table = scales.table
-    basis = linalg.null_space(np.vstack([matrix(table, m) for m in scales.settings.invariants]))
-    design = np.vstack([matrix(table, m) / d for m, d in scales.deviations.items()]) @ basis
+def covariance(strategy):
+    table = strategy.table
+    basis = linalg.null_space(np.vstack([matrix(table, m) for m in strategy.invariants]))
+    design = np.vstack([matrix(table, m) / d for m, d in strategy.deviations.items()]) @ basis
     return basis @ np.linalg.inv(design.T @ design) @ basis.T
 
 

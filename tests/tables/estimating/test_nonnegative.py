@@ -5,15 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from aidp._tree import Hierarchy
-from aidp.tables._marginals import Crossing, Marginal
-from aidp.tables._settings import Settings
 from aidp.tables.estimating._least_squares import TableLeastSquares
 from aidp.tables.estimating._nonnegative import make_nonnegative
-from aidp.tables.measuring import Scales
+from aidp.tables.model import Marginal, Settings, TableShape
 
 TREE = Hierarchy([[4], [3, 1, 2, 2], [1, 9, 2, 1, 4, 1, 3, 3]])
 SETTINGS = Settings(levels=("A", "B", "C"), invariant="A", rho=1)
-NOISE = TableLeastSquares(Scales(SETTINGS, Crossing(TREE), {Marginal(2): 2.0, Marginal(3): 1.0}))
+NOISE = TableLeastSquares(SETTINGS.strategy(TableShape(TREE), {Marginal(2): 2.0, Marginal(3): 1.0}))
 TOTALS = np.array([3.0, 0.1, 0, 0.5])
 
 
@@ -26,7 +24,7 @@ def reconciled(seed, totals=TOTALS):
 @pytest.mark.parametrize("piece", [1, 2**16])
 @pytest.mark.parametrize("seed", range(10))
 def test_each_level_meets_the_optimality_conditions(seed, piece, monkeypatch):
-    monkeypatch.setattr("aidp.tables._marginals._PIECE_CELLS", piece)
+    monkeypatch.setattr("aidp.tables.model._shape._CHUNK_CELLS", piece)
     plain = reconciled(seed)
     cells = make_nonnegative(NOISE, plain, {Marginal(1): TOTALS})
     assert cells.min() == 0

@@ -6,11 +6,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aidp._tree import Hierarchy
-from aidp.tables._categories import Categories
-from aidp.tables._marginals import Crossing, Marginal, subsets
 from aidp.tables.estimating._paired_rounding import chains
 from aidp.tables.estimating._rounding import round_cells, round_table
 from aidp.tables.estimating._rounding_error import rounded_variance
+from aidp.tables.model import Categories, Marginal, TableShape, subsets
 
 SEX, AGE = frozenset([0]), frozenset([1])
 INVARIANTS = [
@@ -24,7 +23,7 @@ INVARIANTS = [
 
 def repeated(copies, invariants):
     """Copies of one root, with fractions that keep the invariants and many cells of zero."""
-    table = Crossing(Hierarchy([[copies], [2] * copies, [3, 1] * copies]), Categories([2, 3]))
+    table = TableShape(Hierarchy([[copies], [2] * copies, [3, 1] * copies]), Categories([2, 3]))
     rng = np.random.default_rng(0)
     counts = rng.poisson(1.5, (2, 3, 4))
     shift = np.einsum("i,j,k->ijk", [1, -1], [1, -0.3, -0.7], [0.37, -0.12, -0.25, 0])
@@ -35,7 +34,7 @@ def repeated(copies, invariants):
 @pytest.mark.parametrize("invariants", INVARIANTS)
 def test_a_crossed_table_is_rounded_without_bias(invariants, monkeypatch):
     """A rounded cell has a standard deviation of at most ½. False alarm 2e-5 for each table."""
-    monkeypatch.setattr("aidp.tables._marginals._PIECE_CELLS", 10_000)
+    monkeypatch.setattr("aidp.tables.model._shape._CHUNK_CELLS", 10_000)
     copies = 2000
     table, cells, sums = repeated(copies, invariants)
     whole = round_table(table, cells, sums, np.random.default_rng(1).random, nonnegative=True)
@@ -67,7 +66,10 @@ def test_every_total_of_both_chains_is_rounded_up_or_down(invariants):
 @pytest.mark.parametrize("categories", [2, 3, 8, 13])
 def test_the_coarsest_grid_adds_under_a_24th_to_an_areas_variance(categories):
     """Each bound is over six standard errors from the expected mean: false alarm below 1e-8."""
-    table, rng = Crossing(Hierarchy([[40_000]]), Categories([categories])), np.random.default_rng(0)
+    table, rng = (
+        TableShape(Hierarchy([[40_000]]), Categories([categories])),
+        np.random.default_rng(0),
+    )
     cells = rng.normal(0, 10, table.shape(table.cells))
     cells -= cells.mean()
     whole = round_table(table, cells, {Marginal(0): np.zeros(1)}, rng.random, nonnegative=False)

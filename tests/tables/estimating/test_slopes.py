@@ -5,16 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aidp.tables._marginals import Marginal
 from aidp.tables.estimating import ChosenCounts
+from aidp.tables.model import Marginal
 from tests.effort import examples
 from tests.tables.estimating.designs import covariance, designs, matrix
 
 
 @examples(30)
 @given(designs(), st.integers(0, 2**32))
-def test_chosen_counts_have_the_dense_variances_and_slopes(scales, seed):
-    settings, table, rng = scales.settings, scales.table, np.random.default_rng(seed)
+def test_chosen_counts_have_the_dense_variances_and_slopes(design, seed):
+    settings, strategy = design
+    table, rng = strategy.table, np.random.default_rng(seed)
     chosen, rows = ChosenCounts(settings, table), []
     for marginal in settings.measurable:
         group, count = (
@@ -25,10 +26,10 @@ def test_chosen_counts_have_the_dense_variances_and_slopes(scales, seed):
         areas = rng.permutation(count)[: rng.integers(count) + 1 if at_roots else 1]
         chosen.choose(marginal, group, areas)
         rows.append(matrix(table, marginal)[group * count + areas].sum(axis=0))
-    precisions = np.array([scales.deviations.get(m, np.inf) ** -2 for m in settings.measurable])
+    precisions = np.array([strategy.deviations.get(m, np.inf) ** -2 for m in settings.measurable])
     variances, slopes = chosen.variances(precisions)
 
-    responses = covariance(scales) @ np.transpose(rows)
+    responses = covariance(strategy) @ np.transpose(rows)
     assert variances == pytest.approx(np.vecdot(rows, responses.T), abs=1e-8)
     dense = np.transpose(
         [-((matrix(table, m) @ responses) ** 2).sum(axis=0) for m in settings.measurable]

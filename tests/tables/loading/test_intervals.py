@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from scipy import integrate, stats
 
+from aidp.privacy import GAUSSIAN, LAPLACE
 from aidp.tables.estimating import SumErrors
 from tests.tables.loading.releases import LEVELS, covariance, released, summing_matrix, true_counts
 
@@ -80,7 +81,7 @@ def test_a_whole_count_gets_the_shortest_interval(sigma, confidence):
         )
         return 2 * (near[0] + stats.norm.sf(h + 1, 0, sigma))
 
-    (margin,) = one_sum(sigma**2, whole=True).margins("gaussian", confidence)
+    (margin,) = one_sum(sigma**2, whole=True).margins(GAUSSIAN, confidence)
     assert margin % 1 == 0 and missed(margin) <= 1 - confidence
     assert margin == 0 or missed(margin - 1) > 0.98 * (1 - confidence)
 
@@ -105,7 +106,7 @@ def test_laplace_margins_cover_unequal_draws(confidence):
         (0.01, 99),
     ]:
         shares = np.array([largest, *[(1 - largest) / max(others, 1)] * others])
-        (margin,) = one_sum(1.0, one_draw=largest).margins("laplace", confidence)
+        (margin,) = one_sum(1.0, one_draw=largest).margins(LAPLACE, confidence)
         assert laplace_tail(shares, margin) <= 1 - confidence
     assert laplace_tail(shares, margin / 1.03) > 1 - confidence  # many draws are nearly Gaussian
 
@@ -123,4 +124,4 @@ def test_a_large_laplace_sum_is_nearly_gaussian_and_its_draws_are_within_their_b
     draws = (weights @ covariance(release) @ design.T) ** 2
     np.testing.assert_allclose(draws.sum(axis=1), errors.noise)
     assert (draws.max(axis=1) <= errors.one_draw).all()
-    assert (errors.margins("laplace", 0.95) < 2 * np.sqrt(errors.noise)).all()
+    assert (errors.margins(LAPLACE, 0.95) < 2 * np.sqrt(errors.noise)).all()

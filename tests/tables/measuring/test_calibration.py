@@ -10,9 +10,9 @@ import pytest
 
 import aidp
 from aidp.privacy.samplers._opendp import opendp_measurement
-from aidp.tables._settings import Settings
 from aidp.tables.measuring._calibration import calibrate_table
 from aidp.tables.measuring._public_facts import PublicFacts
+from aidp.tables.model import Settings
 from aidp.tables.reading import Reader
 
 KEYS = {"state": list("AAAABBBC"), "county": list("pqqqrrrs"), "block": list("11231231")}
@@ -34,8 +34,8 @@ def counts_of(frame, settings):
 
 def scales(calibration, counts, marginal):
     """σ or b, for each count of a marginal."""
-    variances = calibration.scales(counts.table).variances(marginal)
-    variances = variances / (1 + LAWS.index(calibration.settings.law))
+    variances = calibration.strategy(counts.table).variances(marginal)
+    variances = variances / (1 + LAWS.index(calibration.settings.law.name))
     return np.broadcast_to(np.sqrt(variances), counts.table.size(marginal))
 
 
@@ -58,7 +58,7 @@ def test_the_loss_is_what_opendp_charges_the_worst_person(neighbours, choices):
     steps = a + b + [x + y for x, y in product(a, b)] * (neighbours == "swap")
     changes = counts.table.tree.sums(np.array([x + y for x, y in product(steps, steps)]))
     assert not changes[1].any()
-    power, charged, exact = 2 - LAWS.index(law), 0, 0
+    power, charged, exact = 2 - LAWS.index(law.name), 0, 0
     for marginal in calibration.deviations:
         # OpenDP adds a grid step to every distance, though whole numbers are on the grid.
         own = scales(calibration, counts, marginal)
@@ -92,7 +92,7 @@ def test_the_allowance_for_the_grid_covers_opendps(law, moved, bits):
     power = 2 - LAWS.index(law)
     scale = float(scales(calibration, counts, counts.table.cells)[0])
     charged = opendp_measurement(
-        law, scale, sum(counts.table.tree.sizes[2:]), calibration.grid
+        calibration.settings.law, scale, sum(counts.table.tree.sizes[2:]), calibration.grid
     ).map(moved)
     assert charged <= calibration.loss**power / power < charged * (1 + 1e-6)
     assert 2.0**calibration.grid <= math.sqrt(2 / power) * scale * 2.0**-bits

@@ -9,8 +9,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from aidp.tables.files import Draft
 from aidp.tables.parts import _draw, _release
-from aidp.tables.writing import Draft
 
 FIRST = Path("out/part-00001.parquet")
 HIDDEN = Path("out/.unfinished")
@@ -142,7 +142,7 @@ def test_without_locks_a_run_that_is_refused_stops_no_other(nation, before, no_l
 KILLED = """
 import os, sys
 from aidp.cli import main
-from aidp.tables.writing import Draft
+from aidp.tables.files import Draft
 Draft.publish = lambda *_, **__: os._exit(9)
 main()
 """
@@ -208,5 +208,5 @@ def test_an_upper_level_named_total_is_refused_before_any_draw(nation, monkeypat
 
 def test_a_last_part_that_is_too_large_is_refused_before_any_draw(nation, monkeypatch):
     monkeypatch.delattr(_draw, "publish")
-    monkeypatch.setattr("aidp.tables.measuring._calibration.MAX_MARGINAL_COUNTS", 20)
+    monkeypatch.setattr("aidp.tables.model.limits.MAX_MARGINAL_COUNTS", 20)
     assert "7.csv: the marginals of this table have 21" in nation.release(status=1).stderr

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from aidp._tree import Hierarchy
 from aidp._validation import Indices
-from aidp.tables._keys import Coded
+from aidp.tables.model.keys import Coded
 from aidp.tables.reading.cells._key_numbering import Places, rank
 
 Areas = tuple[Hierarchy, list[Coded], Places]

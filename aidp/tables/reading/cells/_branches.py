@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aidp._tree import Hierarchy
-from aidp.tables._keys import Coded
+from aidp.tables.model.keys import Coded
 from aidp.tables.reading.cells._key_numbering import Mask
 from aidp.tables.reading.cells._key_spelling import TOTAL_WORD
 

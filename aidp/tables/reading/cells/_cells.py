@@ -12,11 +12,9 @@ import polars as pl
 from aidp._errors import InputError
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices
-from aidp.tables import _limits
 from aidp.tables._counts import Counts
-from aidp.tables._keys import Coded, Keys
-from aidp.tables._marginals import Marginal
-from aidp.tables._provenance import Provenance
+from aidp.tables.model import Marginal, Provenance, limits
+from aidp.tables.model.keys import Coded, Keys
 from aidp.tables.reading._remedies import Remedies
 from aidp.tables.reading.cells._combinations import locate, numbered
 from aidp.tables.reading.cells._exact_sums import counts_of_rows
@@ -144,7 +142,7 @@ def same_sums(one: np.ndarray, other: Floats) -> Mask:
 
 def check_size(levels: Sequence[str], tree: Hierarchy, categories: Sequence[pl.Series]) -> None:
     """Refuse more cells than fit in memory, before any array of that size is made."""
-    areas, limit = tree.sizes[-1], _limits.MAX_ROWS
+    areas, limit = tree.sizes[-1], limits.MAX_ROWS
     cells = areas * math.prod(map(len, categories))
     if cells <= limit:
         return

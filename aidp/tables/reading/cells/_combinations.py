@@ -8,8 +8,7 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Indices
-from aidp.tables._limits import MAX_COMBINATIONS
-from aidp.tables._wording import listing
+from aidp.tables.model import limits, listing
 
 
 def numbered(listed: pl.DataFrame, categories: Sequence[pl.Series]) -> Indices:
@@ -25,10 +24,10 @@ def numbered(listed: pl.DataFrame, categories: Sequence[pl.Series]) -> Indices:
 
 
 def check_combinations(count: int) -> None:
-    if count > MAX_COMBINATIONS:
+    if count > limits.MAX_COMBINATIONS:
         raise InputError(
             f"the listed combinations, crossed with any other attributes, come to {count:,}, and "
-            f"the limit is {MAX_COMBINATIONS:,}; leave out an attribute or merge categories"
+            f"the limit is {limits.MAX_COMBINATIONS:,}; leave out an attribute or merge categories"
         )
 
 

@@ -7,11 +7,11 @@ import polars as pl
 
 from aidp._validation import Floats
 from aidp.tables._counts import Counts
-from aidp.tables._marginals import Crossing, Marginal
+from aidp.tables.model import Marginal, TableShape
 from aidp.tables.reading.cells._key_numbering import Places
 
 
-def counts_of_rows(table: Crossing, counts: pl.Series, position: Places) -> Counts:
+def counts_of_rows(table: TableShape, counts: pl.Series, position: Places) -> Counts:
     """`position` has each row's place among the flattened cells."""
     if counts.dtype.is_integer():
         return Counts(table, _dense(counts, position, table.shape(table.cells)))
@@ -21,7 +21,7 @@ def counts_of_rows(table: Crossing, counts: pl.Series, position: Places) -> Coun
 class _DecimalCounts(Counts):
     """Real values, which are added as decimals and only then rounded to doubles."""
 
-    def __init__(self, table: Crossing, counts: pl.Series, position: Places) -> None:
+    def __init__(self, table: TableShape, counts: pl.Series, position: Places) -> None:
         self.table, self._decimals = table, {table.cells: (counts, position)}
         self._doubles: dict[Marginal, Floats] = {}
 

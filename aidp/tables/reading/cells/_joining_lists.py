@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables import _limits
-from aidp.tables._wording import listing
+from aidp.tables.model import limits, listing
 from aidp.tables.reading._row_numbers import ROW, is_blank
 from aidp.tables.reading.cells._area_tree import find_areas
 from aidp.tables.reading.cells._branches import Branches
@@ -157,8 +156,8 @@ def _combine(
 
 
 def _check_areas(areas: int) -> None:
-    if areas > _limits.MAX_ROWS:
+    if areas > limits.MAX_ROWS:
         raise InputError(
             f"the lists of the domain combine into {areas:,} areas, and the limit is "
-            f"{_limits.MAX_ROWS:,}. Levels that are nested belong in one list"
+            f"{limits.MAX_ROWS:,}. Levels that are nested belong in one list"
         )

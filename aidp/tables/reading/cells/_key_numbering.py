@@ -13,8 +13,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aidp._validation import Indices
-from aidp.tables._keys import Coded, take
-from aidp.tables._wording import SPACES
+from aidp.tables.model import SPACES
+from aidp.tables.model.keys import Coded, take
 
 _SAMPLE = 2**15
 

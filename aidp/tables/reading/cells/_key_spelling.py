@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from aidp.tables._wording import SPACES
+from aidp.tables.model import SPACES
 
 TOTAL_WORD = (
     r"(?i)(^|\PL)((sub|grand)?tota(l|ls|le|li|lt|al|ux|les)|insgesamt|gesamt|zusammen|"

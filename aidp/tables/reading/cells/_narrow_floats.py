@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aidp._errors import InputError, PrivacyWarning
-from aidp.tables._wording import warn
+from aidp.tables.model import warn
 
 _MOST_PLACES = 18
 

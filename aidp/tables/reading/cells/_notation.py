@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from aidp.tables._wording import SPACES, listing, quote
+from aidp.tables.model import SPACES, listing, quote
 
 SPACERS = " \xa0\u2009\u202f'’"
 OTHER_MARK = {".": ",", ",": "."}

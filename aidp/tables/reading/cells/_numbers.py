@@ -16,8 +16,7 @@ from decimal import Decimal
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables._limits import MAX_TOTAL
-from aidp.tables._wording import SPACES, held_warnings, quote, warn
+from aidp.tables.model import SPACES, held_warnings, limits, quote, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._remedies import Remedies
 from aidp.tables.reading._row_numbers import (
@@ -43,7 +42,7 @@ from aidp.tables.reading.cells._notation import (
 # Real values are held as decimals, so that a total is the same in whatever order it is added
 # and however it is divided among its cells. A floating-point sum would leak both.
 EXACT = pl.Decimal(38, 18)
-_TOO_LARGE = f"is too large; the limit is {MAX_TOTAL:.0e}"
+_TOO_LARGE = f"is too large; the limit is {limits.MAX_TOTAL:.0e}"
 
 
 def parse_counts(
@@ -98,7 +97,7 @@ class _Parser:
             if len(parsed) < len(counts):  # older versions of Polars cannot scatter decimals
                 parsed = counts.fill_null(parsed[(unread.cum_sum().cast(pl.Int64) - 1).clip(0)])
             counts = parsed
-        if counts.sum() > MAX_TOTAL:  # each kind of value is within the limit by itself
+        if counts.sum() > limits.MAX_TOTAL:  # each kind of value is within the limit by itself
             self._check_range(rows, counts)
         return counts
 
@@ -222,8 +221,10 @@ class _Parser:
     def _check_range(self, rows: pl.DataFrame, values: pl.Series) -> None:
         values = values.cast(pl.Float64)
         self._refuse_negative(rows.filter(values < 0))
-        if values.sum() > MAX_TOTAL:
-            refuse_any(rows.filter(values > MAX_TOTAL), self.column, f"the count {{}} {_TOO_LARGE}")
+        if values.sum() > limits.MAX_TOTAL:
+            refuse_any(
+                rows.filter(values > limits.MAX_TOTAL), self.column, f"the count {{}} {_TOO_LARGE}"
+            )
             raise InputError(f"column {self.column!r}: the sum of the counts {_TOO_LARGE}")
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._keys import Coded, Keys
-from aidp.tables._limits import MAX_OVERLAY_AREAS
-from aidp.tables._wording import listing, quote
+from aidp.tables.model import limits, listing, quote
+from aidp.tables.model.keys import Coded, Keys
 from aidp.tables.reading._row_numbers import ROW, refuse_any
 from aidp.tables.reading.cells._key_numbering import Places, encode
 
@@ -64,10 +63,11 @@ def check_overlays(keys: Keys, root: int) -> None:
                 f"{level} {one} and {other}",
             )
         counts += np.bincount(home, minlength=counts.size)
-    if counts.max() > MAX_OVERLAY_AREAS:
+    if counts.max() > limits.MAX_OVERLAY_AREAS:
         raise InputError(
             f"the overlays have {counts.max():,} areas under one invariant total, and the limit "
-            f"is {MAX_OVERLAY_AREAS:,}; choose an invariant lower down, or leave out an overlay"
+            f"is {limits.MAX_OVERLAY_AREAS:,}; choose an invariant lower down, or leave out an "
+            "overlay"
         )
 
 

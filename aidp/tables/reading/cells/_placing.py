@@ -7,9 +7,8 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from aidp.tables._keys import Coded, Keys
-from aidp.tables._provenance import KeySource, Provenance
-from aidp.tables._wording import listing
+from aidp.tables.model import KeySource, Provenance, listing
+from aidp.tables.model.keys import Coded, Keys
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._remedies import FOR_FRAME, Remedies
 from aidp.tables.reading._row_numbers import ROW, refuse

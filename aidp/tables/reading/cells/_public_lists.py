@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from aidp._errors import InputError, PrivacyWarning
-from aidp.tables._wording import listing, warn
+from aidp.tables.model import listing, warn
 from aidp.tables.reading.cells._joining_lists import (
     blank_as_empty,
     by_columns,

@@ -14,10 +14,8 @@ import polars as pl
 
 from aidp._errors import InputError, TotalWarning
 from aidp.tables._counts import Counts
-from aidp.tables._keys import Keys
-from aidp.tables._marginals import Marginal
-from aidp.tables._names import SUMMARY_LEVEL
-from aidp.tables._wording import listing, warn
+from aidp.tables.model import SUMMARY_LEVEL, Marginal, listing, warn
+from aidp.tables.model.keys import Keys
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._remedies import FOR_FILE
 from aidp.tables.reading.cells import encode, loosely

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aidp._errors import TotalWarning
-from aidp.tables._wording import more, plural, warn
+from aidp.tables.model import more, plural, warn
 from aidp.tables.reading._row_numbers import ROW, refuse
 from aidp.tables.reading.cells import Branches, Cells, Mask, same_sums
 

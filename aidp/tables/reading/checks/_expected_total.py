@@ -14,8 +14,7 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables._limits import MAX_TOTAL
-from aidp.tables._wording import listing, plural, quote
+from aidp.tables.model import limits, listing, plural, quote
 from aidp.tables.reading._row_numbers import ROW
 from aidp.tables.reading.cells import ROUNDING, Cells, Tally
 
@@ -32,10 +31,12 @@ def parse_total(value: object, *, real: bool) -> Decimal:
     text = str(value).strip()
     if len(text) < 80 and _NUMBER.fullmatch(text):
         number = Decimal(re.sub("[, _]", "", text))
-        if number <= MAX_TOTAL and (real or number == int(number)):
+        if number <= limits.MAX_TOTAL and (real or number == int(number)):
             return number
     kind = "a number such as 1207.5" if real else "a whole number such as 41873"
-    raise InputError(f"the expected total must be {kind}, up to {MAX_TOTAL:.0e}; got {quote(text)}")
+    raise InputError(
+        f"the expected total must be {kind}, up to {limits.MAX_TOTAL:.0e}; got {quote(text)}"
+    )
 
 
 def mismatch(tally: Tally, expected: Decimal | None) -> str | None:

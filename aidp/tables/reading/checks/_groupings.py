@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from aidp.tables._wording import warn
+from aidp.tables.model import warn
 from aidp.tables.reading.cells import Cells
 
 

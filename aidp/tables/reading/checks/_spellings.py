@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from aidp._errors import TotalWarning
-from aidp.tables._wording import SPACES, listing, more, quote, warn
+from aidp.tables.model import SPACES, listing, more, quote, warn
 from aidp.tables.reading._row_numbers import ROW, refuse, refuse_any
 from aidp.tables.reading.cells import Cells, is_rising, loosely, tidy
 

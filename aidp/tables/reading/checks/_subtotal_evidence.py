@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from aidp._validation import Floats, Indices
-from aidp.tables._keys import Coded
+from aidp.tables.model.keys import Coded
 from aidp.tables.reading.cells import TOTAL_WORD, Mask, same_sums
 from aidp.tables.reading.checks._running_sums import (
     as_whole,

@@ -9,7 +9,7 @@ import numpy as np
 
 from aidp._errors import InputError, TotalWarning
 from aidp._validation import Floats, Indices
-from aidp.tables._wording import more, plural, quote, warn
+from aidp.tables.model import more, plural, quote, warn
 from aidp.tables.reading._row_numbers import ROW
 from aidp.tables.reading.cells import ROUNDING, Cells
 from aidp.tables.reading.checks._subtotal_evidence import Finding, Siblings, by_key

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aidp._errors import InputError
-from aidp.tables._wording import listing, plain, quote, reason, warn
+from aidp.tables.model import listing, plain, quote, reason, warn
 
 MAX_BYTES = 2**31
 # A packed file may grow to this size plus a hundred times its own, so a small one costs little.

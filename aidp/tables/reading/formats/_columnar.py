@@ -9,7 +9,7 @@ from dataclasses import replace
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._wording import reason
+from aidp.tables.model import reason
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._row_numbers import ROW, check_row_limit
 from aidp.tables.reading.formats._frames import as_stored, as_text

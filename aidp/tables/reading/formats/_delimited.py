@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables._wording import reason, warn
+from aidp.tables.model import reason, warn
 from aidp.tables.reading._row_numbers import ROW, check_row_limit
 from aidp.tables.reading.layout import WIDTH, Header
 

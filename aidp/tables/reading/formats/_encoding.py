@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from aidp._errors import InputError
-from aidp.tables._wording import plain
+from aidp.tables.model import plain
 
 # Among equally plausible encodings the earlier, which is the commoner, wins.
 LEGACY = (

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from aidp._errors import InputError
-from aidp.tables._wording import held_warnings, warn
+from aidp.tables.model import held_warnings, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading.cells import zero_codes
 from aidp.tables.reading.formats._archives import ZIP, contents

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._wording import listing, plain
+from aidp.tables.model import listing, plain
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._remedies import FOR_FRAME
 from aidp.tables.reading._row_numbers import ROW, check_row_limit

@@ -9,7 +9,7 @@ split number and ends in an empty cell, that passes for a comma after each row.
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._wording import plural, quote
+from aidp.tables.model import plural, quote
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._row_numbers import ROW, is_blank
 from aidp.tables.reading.cells import looks_numeric

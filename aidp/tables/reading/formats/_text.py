@@ -8,7 +8,7 @@ from dataclasses import replace
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._wording import held_warnings, quote, warn
+from aidp.tables.model import held_warnings, quote, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading.formats import _encoding
 from aidp.tables.reading.formats._delimited import Delimited

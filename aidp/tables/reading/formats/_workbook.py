@@ -20,7 +20,7 @@ from typing import Any
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._wording import listing, plain, quote
+from aidp.tables.model import listing, plain, quote
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._row_numbers import ROW, STORED, UNCALCULATED
 from aidp.tables.reading.formats._archives import ZIP

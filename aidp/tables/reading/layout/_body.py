@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables._wording import plain, plural, warn
+from aidp.tables.model import plain, plural, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._remedies import FOR_FILE, Remedies
 from aidp.tables.reading._row_numbers import ROW, is_blank

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables._wording import listing, plain, quote, warn
+from aidp.tables.model import listing, plain, quote, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading.cells import could_be_count
 from aidp.tables.reading.layout._titles import NUMBER, POSITION, Titles, is_numbering, title_at

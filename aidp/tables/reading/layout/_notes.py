@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables._wording import SPACES, quote, warn
+from aidp.tables.model import SPACES, quote, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._row_numbers import ROW, is_blank
 from aidp.tables.reading.cells import could_be_count

@@ -11,7 +11,7 @@ from itertools import accumulate
 import polars as pl
 
 from aidp._errors import InputError, PrivacyWarning, TotalWarning
-from aidp.tables._wording import SPACES, listing, plain, quote, warn
+from aidp.tables.model import SPACES, listing, plain, quote, warn
 from aidp.tables.reading._flag_syntax import Condition, Cut
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._row_numbers import ROW, refuse_any, refuse_error_values

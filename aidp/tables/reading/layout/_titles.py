@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from aidp._errors import InputError
-from aidp.tables._wording import plain, quote
+from aidp.tables.model import plain, quote
 from aidp.tables.reading._options import ReadOptions
 
 POSITION = re.compile(r"@([1-9][0-9]{0,4})")

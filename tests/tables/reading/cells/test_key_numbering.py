@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from aidp.tables._keys import Coded
+from aidp.tables.model.keys import Coded
 from aidp.tables.reading.cells import _key_numbering
 from aidp.tables.reading.cells._area_tree import find_areas
 from aidp.tables.reading.cells._key_numbering import encode, encode_all

@@ -225,7 +225,7 @@ def test_size_limits(read, tmp_path, monkeypatch):
         file.truncate(MAX_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit of 2 GiB"):
         read_cells(tmp_path / "large.csv", ["state"], "pop")
-    monkeypatch.setattr("aidp.tables._limits.MAX_ROWS", 3)
+    monkeypatch.setattr("aidp.tables.model.limits.MAX_ROWS", 3)
     monkeypatch.setattr("aidp.tables.reading.formats._workbook.MAX_UNPACKED_BYTES", 1000)
     for content, message in [
         (CLEAN, "4 rows"),

@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from aidp._validation import Floats
-from aidp.tables._marginals import Crossing, Marginal
-from aidp.tables._settings import Settings
-from aidp.tables._share_search import Progress, ShareSearch
-from aidp.tables._target_errors import TargetErrors, Watch
 from aidp.tables.measuring import NeighbourCosts, PublicFacts, calibrate_table
+from aidp.tables.model import Marginal, Settings, TableShape
+from aidp.tables.planning._search import Progress, ShareSearch
+from aidp.tables.planning._targets import TargetErrors, Watch
 
 # Budgets are given to this many digits, so that they can be typed.
 _DIGITS = 4
@@ -18,10 +17,10 @@ _LEAST_BUDGET = 1e-9
 
 
 def meet_target(
-    settings: Settings, facts: PublicFacts, tables: Sequence[Crossing], progress: Progress
+    settings: Settings, facts: PublicFacts, tables: Sequence[TableShape], progress: Progress
 ) -> Settings:
     """The same settings with a budget and shares in place of the target."""
-    unit = "rho" if settings.law == "gaussian" and settings.delta is None else "epsilon"
+    unit = "rho" if not settings.law.is_pure and settings.delta is None else "epsilon"
     names, cells = list(map(settings.names.name, settings.measurable)), settings.measurable[-1]
 
     def with_budget(budget: float, shares: Floats | None) -> Settings:
@@ -31,7 +30,7 @@ def meet_target(
         return replace(settings, target=None, shares=named, **{unit: budget})  # type: ignore[arg-type]
 
     def meets(shares: Floats | None) -> Callable[[float], bool]:
-        """Whether a budget is enough. It scales all the noise alike, so one fit serves all."""
+        """Whether a budget is enough. It strategy all the noise alike, so one fit serves all."""
 
         def noise(budget: float) -> dict[Marginal, float]:
             return calibrate_table(with_budget(budget, shares), facts).deviations

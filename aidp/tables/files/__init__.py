@@ -1,13 +1,13 @@
 """From `Keys` and estimates to frames, the certificate, and files that appear together."""
 
-from aidp.tables.writing._certificate import (
+from aidp.tables.files._certificate import (
     FORMAT_VERSION,
     Facts,
     certificate,
     describe,
     merge_certificates,
 )
-from aidp.tables.writing._formats import (
+from aidp.tables.files._formats import (
     TABLE_SUFFIXES,
     table_format,
     unguarded,
@@ -15,14 +15,14 @@ from aidp.tables.writing._formats import (
     write_json,
     write_table,
 )
-from aidp.tables.writing._frames import (
+from aidp.tables.files._frames import (
     marginal_frame,
     measurement_frame,
     measurements_frame,
     totals_frame,
     with_text_keys,
 )
-from aidp.tables.writing._staging import (
+from aidp.tables.files._staging import (
     Draft,
     check_targets,
     durable,
@@ -31,4 +31,4 @@ from aidp.tables.writing._staging import (
     staged,
     sync_folder,
 )
-from aidp.tables.writing._totals_of_parts import add_totals, split_totals, write_totals
+from aidp.tables.files._totals_of_parts import add_totals, split_totals, write_totals

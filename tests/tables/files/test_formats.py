@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from aidp.tables.writing._formats import write_table
+from aidp.tables.files._formats import write_table
 
 
 def written(table, suffix=".csv"):
@@ -35,6 +35,6 @@ def test_the_short_cuts_write_what_polars_would(key, enumerated, run, monkeypatc
     errors = np.repeat([0.0, 10.0, 1 / 3, 1e-7, 1e21], run)
     keys = pl.Series(["1"] * (errors.size - 2) + [key, "2"])
     keys = keys.cast(pl.Enum(keys.drop_nulls().unique())) if enumerated else keys
-    monkeypatch.setattr("aidp.tables.writing._formats._SLICE_ROWS", 12)
+    monkeypatch.setattr("aidp.tables.files._formats._SLICE_ROWS", 12)
     table = pl.DataFrame({"a, b": keys, "n": -3, "std_error": errors})
     assert written(table) == table.write_csv().encode()

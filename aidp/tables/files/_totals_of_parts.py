@@ -7,9 +7,8 @@ from typing import BinaryIO
 
 import polars as pl
 
-from aidp.tables._names import STD_ERROR, SUMMARY_LEVEL
-from aidp.tables._settings import Settings
-from aidp.tables.writing._formats import write_csv
+from aidp.tables.files._formats import write_csv
+from aidp.tables.model import STD_ERROR, SUMMARY_LEVEL, Settings
 
 
 def split_totals(totals: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -3,8 +3,8 @@
 import polars as pl
 import pytest
 
-from aidp.tables._settings import Settings
-from aidp.tables.writing import add_totals
+from aidp.tables.files import add_totals
+from aidp.tables.model import Settings
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,15 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
-from aidp.privacy.samplers import LAWS
-from aidp.tables._marginals import Crossing
+from aidp.privacy import GAUSSIAN, LAWS
 from aidp.tables._prepare import Outline, prepare
-from aidp.tables._settings import Settings
-from aidp.tables._share_search import Progress
-from aidp.tables._target import meet_target
 from aidp.tables.estimating import StandardErrors
+from aidp.tables.files import Facts, describe, merge_certificates
 from aidp.tables.measuring import PublicFacts, calibrate_table
+from aidp.tables.model import Settings, TableShape
+from aidp.tables.planning._budget import meet_target
+from aidp.tables.planning._search import Progress
 from aidp.tables.reading import Reader
-from aidp.tables.writing import Facts, describe, merge_certificates
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ def plan(
 def plan_table(
     settings: Settings,
     parts: Sequence[Outline],
-    shapes: Sequence[Crossing],
+    shapes: Sequence[TableShape],
     bar: Callable[[str], AbstractContextManager[Progress]] = lambda _: nullcontext(lambda *_: None),
 ) -> Plan:
     """Each part, or the whole table, has an outline and a shape. `bar` takes a search's title."""
@@ -101,13 +100,13 @@ def plan_table(
     laws: dict[str, Facts] = {}
     options = {}
     for law in _possible_laws(settings):
-        chosen = replace(settings, noise=law, delta=settings.delta if law == "gaussian" else None)
+        chosen = replace(settings, noise=law, delta=None if LAWS[law].is_pure else settings.delta)
         if settings.target is not None:
             with bar(f"Finding shares for {law.title()} noise") as progress:
                 chosen = meet_target(chosen, facts, shapes, progress)
         # The warnings are the same for both laws.
         calibration = calibrate_table(chosen, facts) if laws else prepare(chosen, parts)
-        errors = (StandardErrors(calibration.scales(shape)) for shape in shapes)
+        errors = (StandardErrors(calibration.strategy(shape)) for shape in shapes)
         laws[law] = merge_certificates([describe(calibration, each) for each in errors])
         given = {
             name: getattr(chosen, name) for name in ("noise", "epsilon", "delta", "rho", "shares")
@@ -124,7 +123,7 @@ def plan_table(
 
 def _possible_laws(settings: Settings) -> Sequence[str]:
     if settings.mechanism == "paper":
-        return ["gaussian"]
+        return [GAUSSIAN.name]
     if settings.delta == 0 or (settings.delta is None and settings.epsilon is not None):
-        return ["laplace"]
-    return LAWS
+        return [name for name, law in LAWS.items() if law.is_pure]
+    return list(LAWS)

@@ -12,10 +12,9 @@ import numpy as np
 
 from aidp._errors import ConvergenceError
 from aidp._validation import Floats
-from aidp.tables._settings import Settings
-from aidp.tables._share_descent import LinearDescent, LogarithmicDescent
-from aidp.tables._share_factors import ShareFactors
-from aidp.tables._target_errors import Watch
+from aidp.tables.model import Settings
+from aidp.tables.planning._descent import LinearDescent, LogarithmicDescent, ShareFactors
+from aidp.tables.planning._targets import Watch
 
 Progress = Callable[[int, int], None]
 
@@ -34,7 +33,7 @@ class ShareSearch:
     def __init__(self, settings: Settings, changes: Floats, watch: Watch) -> None:
         self.factors = ShareFactors(settings)
         self._settings, self._changes, self._watch = settings, changes, watch
-        self._power = 2 if settings.law == "laplace" else 1  # from a strength to a precision
+        self._power = 2 // settings.law.norm  # from a strength to a precision
         # A marginal that costs nothing follows from the invariants, on this table.
         self._useful = self._marking(changes.max(axis=0) > 0)
 

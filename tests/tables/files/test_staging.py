@@ -6,13 +6,13 @@ from contextlib import ExitStack
 import pytest
 
 from aidp import InputError, PrivacyWarning
-from aidp.tables.writing._staging import Draft, staged
+from aidp.tables.files._staging import Draft, staged
 
 
 @pytest.fixture(params=["nameless", "named"])
 def targets(request, tmp_path, monkeypatch):
     if request.param == "named":
-        monkeypatch.setattr("aidp.tables.writing._staging._nameless_file", lambda folder: None)
+        monkeypatch.setattr("aidp.tables.files._staging._nameless_file", lambda folder: None)
     return [tmp_path / "a.json", tmp_path / "a.csv"]
 
 
@@ -50,7 +50,7 @@ def test_a_file_that_appears_meanwhile_is_kept(tmp_path, targets, monkeypatch, l
 
     if not links:
         monkeypatch.setattr("os.link", unsupported)
-        monkeypatch.setattr("aidp.tables.writing._staging._nameless_file", lambda folder: None)
+        monkeypatch.setattr("aidp.tables.files._staging._nameless_file", lambda folder: None)
     with pytest.raises(InputError, match="--force"), staged(targets, force=False) as drafts:
         fill(drafts)
         targets[1].write_text("another run")

@@ -13,7 +13,7 @@ from typing import BinaryIO
 import polars as pl
 
 from aidp._errors import InputError, PrivacyWarning
-from aidp.tables._wording import warn
+from aidp.tables.model import warn
 
 _OPEN_FILES = Path("/proc/self/fd")
 # A hidden name tells its target and its release, except that aidp 0.1.0 told neither.

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from aidp._validation import (
     probability,
     real_between,
 )
-from aidp.privacy.samplers import LAWS
-from aidp.tables._limits import MAX_TOTAL
-from aidp.tables._marginals import Marginal, finest
-from aidp.tables._names import Names
-from aidp.tables._wording import listing
+from aidp.privacy import GAUSSIAN, LAPLACE, LAWS, Budget, NoiseLaw
+from aidp.tables.model._limits import MAX_TOTAL
+from aidp.tables.model._names import Names
+from aidp.tables.model._shape import Marginal, TableShape, finest
+from aidp.tables.model._strategy import Strategy
+from aidp.tables.model._wording import listing
 
 NEIGHBOURS = ("move", "swap")
 MECHANISMS = ("levels", "paper")
@@ -99,8 +100,21 @@ class Settings:
         return [m for m in self.names.marginals if m.level >= self.root and not self.is_given(m)]
 
     @property
-    def law(self) -> str:
-        return self.noise or ("laplace" if self._is_pure else "gaussian")
+    def law(self) -> NoiseLaw:
+        if self.noise:
+            return LAWS[one_of("noise", self.noise, list(LAWS))]
+        return LAPLACE if self._is_pure else GAUSSIAN
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.epsilon, self.delta, self.rho)
+
+    def strategy(self, table: TableShape, deviations: Mapping[Marginal, float]) -> Strategy:
+        """For the table, or one of its parts."""
+        paper = self.mechanism == "paper"
+        return Strategy(
+            table, deviations, self.invariants, self.law, whole=not self.real, intraclass=paper
+        )
 
     @property
     def kind_of_neighbours(self) -> str:
@@ -183,13 +197,15 @@ class Settings:
         return isinstance(self.delta, int | float | np.number) and self.delta == 0
 
     def _check_budget(self) -> None:
-        one_of("noise", self.law, LAWS)
+        law = self.law
         one_of("mechanism", self.mechanism, MECHANISMS)
         if self.epsilon is not None:
             positive("epsilon", self.epsilon)
-        if self.delta is not None and not (self._is_pure and self.law == "laplace"):
+        if self.delta is not None and not (self._is_pure and law.is_pure):
             if self._is_pure:
-                raise InputError("Gaussian noise needs a delta above 0; Laplace noise has delta 0")
+                raise InputError(
+                    f"{law.name.title()} noise needs a delta above 0; Laplace noise has delta 0"
+                )
             probability("delta", self.delta)
         if self.rho is not None:
             positive("rho", self.rho)
@@ -197,9 +213,9 @@ class Settings:
                 raise InputError("rho takes the place of epsilon and delta; give one budget")
         elif self.target is None and self.epsilon is None:
             raise InputError("there is no budget: give epsilon and delta, or rho")
-        elif self.target is None and self.delta is None and self.law == "gaussian":
+        elif self.target is None and self.delta is None and not law.is_pure:
             raise InputError("epsilon needs a delta, such as 1e-6, or 0 for Laplace noise")
-        if self.mechanism == "paper" and (self.law == "laplace" or self.delta is None):
+        if self.mechanism == "paper" and (law != GAUSSIAN or self.delta is None):
             raise InputError(
                 "the paper's mechanism is Gaussian noise with Theorem 1's sigma, so it needs "
                 "epsilon and a delta above 0"
@@ -257,3 +273,21 @@ class Settings:
                 f"{crossed}, and whole numbers can keep two such at most; leave one out, or "
                 "publish real values with --real (real=True in Python)"
             )
+
+
+# Which rows a table is of, and where its keys came from, as the certificate records them.
+
+
+KeySource = Literal["list", "titles", "table"]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """It follows from the options and the columns of the public lists, and names no file.
+
+    Options that only place a table on its page are left out: the last row of a table without its
+    empty cells would tell how many cells have people.
+    """
+
+    selection: dict[str, Any] = field(default_factory=dict)
+    keys_from: dict[str, KeySource] = field(default_factory=dict)

@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import Any
 
 from aidp._errors import InputError
-from aidp.tables._limits import MAX_ATTRIBUTES, MAX_LEVELS, MAX_MARGINALS
-from aidp.tables._marginals import Marginal, subsets
-from aidp.tables._wording import listing, plain
+from aidp.tables.model._limits import MAX_ATTRIBUTES, MAX_LEVELS, MAX_MARGINALS
+from aidp.tables.model._shape import Marginal, subsets
+from aidp.tables.model._wording import listing, plain
 
 GRAND_TOTAL = "total"
 STD_ERROR = "std_error"

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from aidp._tree import Hierarchy
 from aidp._validation import Indices
-from aidp.tables._categories import Categories, ListedCategories
-from aidp.tables._marginals import Crossing
+from aidp.tables.model._shape import Categories, ListedCategories, TableShape
 
 
 @dataclass(frozen=True)
@@ -54,12 +53,12 @@ class Keys:
     overlays: Sequence[Coded] = ()
 
     @cached_property
-    def table(self) -> Crossing:
+    def table(self) -> TableShape:
         categories = Categories(list(map(len, self.categories)))
         if self.combinations is not None:
             categories = ListedCategories(self.combinations)
         areas = [overlay.codes.astype(np.intp) - overlay.has_blank for overlay in self.overlays]
-        return Crossing(self.tree, categories, areas)
+        return TableShape(self.tree, categories, areas)
 
     def areas(self, depth: int) -> pl.DataFrame:
         """One row for each node of a level, with its own key and its ancestors'.

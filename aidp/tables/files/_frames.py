@@ -8,11 +8,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aidp._validation import Floats
-from aidp.tables._keys import Coded, Keys
-from aidp.tables._marginals import Marginal
-from aidp.tables._names import STD_ERROR, SUMMARY_LEVEL, Names
 from aidp.tables.estimating import StandardErrors
-from aidp.tables.measuring import Measurements, Scales
+from aidp.tables.model import STD_ERROR, SUMMARY_LEVEL, Marginal, Measurements, Names, Strategy
+from aidp.tables.model.keys import Coded, Keys
 
 _MOST_ENUMERATED = 2**16
 
@@ -31,10 +29,10 @@ def marginal_frame(
 
 
 def measurement_frame(
-    keys: Keys, count: str, scales: Scales, marginal: Marginal, values: Floats
+    keys: Keys, count: str, strategy: Strategy, marginal: Marginal, values: Floats
 ) -> pl.DataFrame:
     """The same for a marginal as it was measured, or for an exact one."""
-    variances = scales.variances(marginal) if marginal in scales.deviations else 0.0
+    variances = strategy.variances(marginal) if marginal in strategy.deviations else 0.0
     deviations = np.broadcast_to(np.sqrt(variances), values.size).reshape(values.shape)
     return _frame(
         keys,
@@ -73,20 +71,24 @@ def _frame(
 
 
 def totals_frame(
-    keys: Keys, count: str, errors: StandardErrors, totals: Mapping[Marginal, NDArray[Any]]
+    keys: Keys,
+    names: Names,
+    count: str,
+    errors: StandardErrors,
+    totals: Mapping[Marginal, NDArray[Any]],
 ) -> pl.DataFrame:
     """Several marginals, one below the other. The keys that a row sums over are null."""
-    names = errors.settings.names
     frames = {m: marginal_frame(keys, count, errors, m, values) for m, values in totals.items()}
     return _stacked(frames, names, names.levels[: None if names.by else -1], count)
 
 
-def measurements_frame(keys: Keys, count: str, measurements: Measurements) -> pl.DataFrame:
+def measurements_frame(
+    keys: Keys, names: Names, count: str, measurements: Measurements
+) -> pl.DataFrame:
     """The exact totals and the noisy measurements, laid out like the totals. The cells are last."""
-    scales, known = measurements.scales, measurements.exact | measurements.noisy
-    names = scales.settings.names
+    strategy, known = measurements.strategy, measurements.exact | measurements.noisy
     frames = {
-        m: measurement_frame(keys, count, scales, m, known[m])
+        m: measurement_frame(keys, count, strategy, m, known[m])
         for m in names.marginals
         if m in known
     }

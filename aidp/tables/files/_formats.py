@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, Literal
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables.writing._frames import with_text_keys
+from aidp.tables.files._frames import with_text_keys
 
 TABLE_SUFFIXES = (".csv", ".parquet")
 

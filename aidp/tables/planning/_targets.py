@@ -9,10 +9,8 @@ import numpy as np
 from aidp._errors import InputError
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices
-from aidp.tables._marginals import Crossing, Marginal
-from aidp.tables._settings import Settings
 from aidp.tables.estimating import ChosenCounts, StandardErrors
-from aidp.tables.measuring import Scales
+from aidp.tables.model import Marginal, Settings, TableShape
 
 # With the variances times this, what is left of an error is rounding.
 _NO_NOISE = 1e-80
@@ -22,10 +20,10 @@ class TargetErrors:
     """The errors that a plan states for its targets, as all the noise grows or shrinks alike."""
 
     def __init__(
-        self, settings: Settings, tables: Sequence[Crossing], deviations: Mapping[Marginal, float]
+        self, settings: Settings, tables: Sequence[TableShape], deviations: Mapping[Marginal, float]
     ) -> None:
         self._settings = settings
-        self._parts = [StandardErrors(Scales(settings, table, deviations)) for table in tables]
+        self._parts = [StandardErrors(settings.strategy(table, deviations)) for table in tables]
 
     def check_targets(self) -> None:
         """Refuse those that no budget meets, or that every budget does."""
@@ -93,7 +91,7 @@ class Watch:
     A search looks at these alone, and then asks `confirms` whether another has overtaken them.
     """
 
-    def __init__(self, settings: Settings, tables: Sequence[Crossing]) -> None:
+    def __init__(self, settings: Settings, tables: Sequence[TableShape]) -> None:
         self._settings, self._tables = settings, tables
         self._counts = ChosenCounts(settings, _joined(tables))
         self._allowed = np.empty(0)
@@ -121,7 +119,7 @@ class Watch:
         return not tighter
 
 
-def _joined(tables: Sequence[Crossing]) -> Crossing:
+def _joined(tables: Sequence[TableShape]) -> TableShape:
     """The parts side by side, as one forest."""
     levels = zip(*(table.tree.children for table in tables), strict=True)
     overlays = []
@@ -129,4 +127,4 @@ def _joined(tables: Sequence[Crossing]) -> Crossing:
         offsets = np.cumsum([0, *(areas.max() + 1 for areas in parts[:-1])])
         shifted = [np.where(a < 0, -1, a + n) for a, n in zip(parts, offsets, strict=True)]
         overlays.append(np.concatenate(shifted))
-    return Crossing(Hierarchy(list(map(np.concatenate, levels))), tables[0].categories, overlays)
+    return TableShape(Hierarchy(list(map(np.concatenate, levels))), tables[0].categories, overlays)

@@ -7,9 +7,9 @@ from importlib.metadata import version
 from typing import Any
 
 from aidp.privacy.samplers import Sampler
-from aidp.tables._provenance import Provenance
 from aidp.tables.estimating import StandardErrors, counts_every_disclosure
-from aidp.tables.measuring import METHODS, Calibration, pure_epsilon
+from aidp.tables.measuring import METHODS, Calibration
+from aidp.tables.model import Provenance
 
 # Fields may be added under one version. Removing one, or changing its meaning, needs the next.
 FORMAT_VERSION = 1
@@ -105,17 +105,7 @@ def merge_certificates(parts: Sequence[Facts]) -> Facts:
 
 def _guarantee(calibration: Calibration) -> Facts:
     settings = calibration.settings
-    facts: Facts = {}
-    if settings.law == "laplace":
-        epsilon = pure_epsilon(settings)
-        facts = {"noise": "laplace", "epsilon": epsilon, "delta": 0.0}
-        facts["rho"] = epsilon * epsilon / 2 if settings.rho is None else float(settings.rho)
-    else:
-        if settings.epsilon is not None and settings.delta is not None:
-            facts = {"epsilon": float(settings.epsilon), "delta": float(settings.delta)}
-        facts["mu"] = calibration.loss
-        facts["rho"] = calibration.loss**2 / 2 if settings.rho is None else float(settings.rho)
+    facts = settings.law.guarantee(settings.budget, calibration.loss)
     if settings.by:
-        loss = "epsilon" if settings.law == "laplace" else "mu"
-        facts[f"{loss}_per_record"] = calibration.loss_per_record
+        facts[f"{settings.law.loss_name}_per_record"] = calibration.loss_per_record
     return facts

@@ -86,14 +86,14 @@ def finite_array(name: str, value: Any, ndims: Sequence[int]) -> Floats:
     return array
 
 
-def positive_per_cell(name: str, value: Any, cells: int) -> Floats:
-    """Return a new vector of length `cells` from a positive scalar or vector."""
-    array = finite_array(name, value, (0, 1))
-    if array.ndim == 1 and array.size != cells:
+def positive_per_cell(name: str, value: Any, cells: int, ndims: Sequence[int] = (0, 1)) -> Floats:
+    """Return a new array with one positive entry for each cell. A scalar gives a vector."""
+    array = finite_array(name, value, ndims)
+    if array.ndim and array.size != cells:
         raise InputError(f"{name} must have one entry for each of {cells} cells, got {array.size}")
     if array.min() <= 0:
         _refuse_entry(name, array, array <= 0, "positive")
-    return np.full(cells, array)
+    return np.full(array.shape or cells, array)
 
 
 def row_matrix(name: str, value: MatrixLike) -> Matrix:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aidp._validation import Floats, Seed, finite_array, generator, positive_per_cell, whole_number
+from aidp.elliptope import rank_two_factor
 from aidp.elliptope._proposition1 import positive_factor
-from aidp.elliptope._rank_two import rank_two_factor
-from aidp.solver._dense import check_size
+from aidp.solver import check_size
 
 
 def rank_two_laplace(

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import aidp
-from aidp.privacy import _trades, sensitivity
+from aidp.privacy import _neighbours, sensitivity
 from paper_checks import exact, neighbours, table1
 from paper_checks.strategies import DESIGNS, designs, fewer, group_sizes
 
@@ -104,7 +104,7 @@ def test_that_bound_is_above_the_dearest_swap_for_any_covariance(rows):
     for least_noisy in range(len(basis)):
         noise = aidp.max_entropy(rows, np.where(np.arange(len(basis)) == least_noisy, 0.4, 1))
         factor = basis @ rng.standard_normal((basis.shape[1], len(basis)))
-        with mock.patch.object(_trades, "MAX_SEARCHED_GROUPS", 2):
+        with mock.patch.object(_neighbours, "MAX_SEARCHED_GROUPS", 2):
             bounds = noise.mu("swap"), sensitivity(factor @ factor.T, rows, neighbours="swap")
         for bound, covariance in zip(bounds, [noise.covariance(), factor @ factor.T], strict=True):
             assert bound**2 >= neighbours.costs(covariance, differences).max()
@@ -114,7 +114,7 @@ def test_noise_that_misses_a_swap_is_refused_though_the_swap_is_not_listed():
     """The noise keeps each pair's total, and two records can go from weights 4, 4 to 1, 7."""
     covariance = linalg.block_diag(*[[[1, -1], [-1, 1]]] * 4)
     with (
-        mock.patch.object(_trades, "MAX_SEARCHED_GROUPS", 2),
+        mock.patch.object(_neighbours, "MAX_SEARCHED_GROUPS", 2),
         pytest.raises(aidp.InputError, match="no finite privacy guarantee"),
     ):
         sensitivity(covariance, np.repeat([1, 2, 4, 7], 2), neighbours="swap")

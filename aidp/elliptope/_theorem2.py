@@ -91,7 +91,7 @@ class Reduction:
             If the solver reaches neither a solution nor a witness.
         """
         try:
-            factor = max_det(self._rows).factor
+            factor = max_det(echelon(self._rows)).factor
         except InfeasibleError as error:
             return Feasibility(False, None, error.witness)
         return Feasibility(True, correlation_from_factor(factor[self.others]), None)

@@ -10,6 +10,7 @@ from aidp._validation import Floats, MatrixLike, input_rounding, positive, proba
 from aidp.solver import (
     MAX_DENSE_CELLS,
     correlation_from_factor,
+    echelon,
     max_det,
     scaled_to_one,
     small_symmetric,
@@ -169,4 +170,4 @@ def _solution_and_centre(
         raise InputError(
             f"matrix must satisfy the constraints, but it misses row {np.argmax(missed)}"
         )
-    return solution, correlation_from_factor(max_det(rows).factor), tolerance
+    return solution, correlation_from_factor(max_det(echelon(rows)).factor), tolerance

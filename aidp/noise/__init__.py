@@ -1,7 +1,6 @@
 """From invariants and scales to the noise laws that users hold, under their names in `aidp`."""
 
 from aidp.noise._constraints import group_constraints, margin_constraints
-from aidp.noise._gaussian import GaussianNoise
-from aidp.noise._max_entropy import gaussian_mechanism, max_entropy
+from aidp.noise._gaussian import GaussianNoise, gaussian_mechanism, max_entropy
 from aidp.noise._mixtures import ScaleMixture, laplace, scale_mixture, student_t
 from aidp.noise._section5 import block_mechanism

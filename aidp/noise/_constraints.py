@@ -1,7 +1,7 @@
 """Constraint matrices for the common invariants, and how a table's entries become their cells."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,36 +73,34 @@ class CellShape:
     number of entries, and would be published with the wrong totals. `output` is a draw's shape.
     """
 
-    count: int
     table: tuple[int, ...] | None
     output: tuple[int, ...]
 
-    @classmethod
-    def of(cls, rows: Matrix, table: tuple[int, int] | None = None) -> Self:
-        return cls(rows.shape[1], _table_with_margins(rows) or table, (rows.shape[1],))
-
     def checked(self, name: str, value: ArrayLike) -> Floats:
         """Return the values in their own shape."""
-        array = finite_array(name, value, (1, 2))
-        if array.size != self.count:
-            raise InputError(f"{name} must have {self.count} entries, got {array.size}")
-        if array.ndim == 2 and self.table not in (None, array.shape):
-            raise InputError(
-                f"{name} must have the table's shape {self.table}, got shape {array.shape}"
-            )
+        array, count = finite_array(name, value, (1, 2)), math.prod(self.output)
+        if array.size != count:
+            raise InputError(f"{name} must have {count} entries, got {array.size}")
+        _require_shape(name, array, self.table)
         return array
-
-    def with_scales(self, name: str, value: ArrayLike) -> tuple[Self, Floats]:
-        """Return a vector of positive scales. If they are a table, so is each draw."""
-        array = finite_array(name, value, (0, 1, 2))
-        if array.ndim < 2:
-            return self, positive_per_cell(name, array, self.count)
-        scales = positive_per_cell(name, self.checked(name, array).ravel(), self.count)
-        return replace(self, table=array.shape, output=array.shape), scales
 
     def shaped(self, draws: Floats, size: int | None) -> Floats:
         """Give each row the shape of a draw. A `size` of None asks for one draw, not a stack."""
         return draws.reshape(self.output if size is None else (size, *self.output))
+
+
+def scales_of_cells(
+    name: str, value: ArrayLike, rows: Matrix, table: tuple[int, int] | None = None
+) -> tuple[Floats, CellShape]:
+    """Return a vector of positive scales. If they were given as a table, each draw is one too."""
+    scales = positive_per_cell(name, value, rows.shape[1], ndims=(0, 1, 2))
+    _require_shape(name, scales, table := _table_with_margins(rows) or table)
+    return scales.ravel(), CellShape(scales.shape if scales.ndim == 2 else table, scales.shape)
+
+
+def _require_shape(name: str, array: Floats, table: tuple[int, ...] | None) -> None:
+    if array.ndim == 2 and table not in (None, array.shape):
+        raise InputError(f"{name} must have the table's shape {table}, got shape {array.shape}")
 
 
 def _table_with_margins(rows: Matrix) -> tuple[int, int] | None:

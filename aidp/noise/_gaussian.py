@@ -1,4 +1,4 @@
-"""Gaussian noise that keeps linear invariants."""
+"""The paper's mechanism: Gaussian noise of maximum entropy that meets requirements R1 to R3."""
 
 import math
 import sys
@@ -13,11 +13,20 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from aidp._errors import InputError, PrivacyWarning
-from aidp._validation import Floats, Matrix, Seed, generator, row_matrix, whole_number
-from aidp.noise._constraints import CellShape
+from aidp._validation import (
+    Floats,
+    Matrix,
+    MatrixLike,
+    Seed,
+    generator,
+    positive,
+    row_matrix,
+    whole_number,
+)
+from aidp.noise._constraints import CellShape, scales_of_cells
 from aidp.noise._publish import LeastSquares, keeps_totals_exactly, measure_counts, require_whole
-from aidp.privacy import Exchange, Neighbours, Precision, changes_invariants, worst_cost
-from aidp.solver import VARIANCE_TOLERANCE, Block
+from aidp.privacy import Exchange, Neighbours, Precision, calibrate, changes_invariants, worst_case
+from aidp.solver import VARIANCE_TOLERANCE, Block, refuse_oversized, solve, split
 
 MAX_MATRIX_CELLS = 10_000
 
@@ -192,14 +201,14 @@ class GaussianNoise:
         unit = self._sigma.min()
         form = self._precisions() * (unit / self._sigma) ** 2
         form += VARIANCE_TOLERANCE * np.abs(form)
-        steps: list[sparse.csr_array] = []
-        precision = Precision(form, self._sigma, self.rank, self._block.contains, steps.append)
-        mu = float(math.sqrt(worst_cost(precision, self._constraints, neighbours)) / unit)
-        if self._contribution != 1:
-            # A fractional difference, which no two tables of counts have, may become whole.
-            steps += [part * self._contribution for part in steps]
+        precision = Precision(form, self._sigma, self.rank, self._block.contains)
+        cost, steps = worst_case(precision, self._constraints, neighbours)
         rows = sparse.csr_array(self._constraints)
-        return mu, all(keeps_totals_exactly(rows, part) for part in steps)
+        # A fractional difference, which no two tables of counts have, may be whole when multiplied.
+        exact = keeps_totals_exactly(rows, steps) and (
+            self._contribution == 1 or keeps_totals_exactly(rows, steps * self._contribution)
+        )
+        return float(math.sqrt(cost) / unit), exact
 
     def _precisions(self) -> Floats:
         """The yᵢ that `mu` charges for and `release` measures with, so the two cannot part."""
@@ -242,3 +251,103 @@ class GaussianNoise:
                 "sigma more even), or the invariants are nearly dependent (drop or recombine them)"
             )
         return least_squares
+
+
+def max_entropy(constraints: MatrixLike, sigma: ArrayLike) -> GaussianNoise:
+    """Return the noise of greatest entropy with standard deviations `sigma` and A·X = 0.
+
+    Parameters
+    ----------
+    constraints : (n,) or (k, n) array_like or sparse array
+        A, with one invariant in each row. Rows may overlap, nest or be redundant.
+    sigma : float, or (n,) or (rows, columns) array_like
+        Positive standard deviations. The variances are met to 10⁻¹⁰, relative.
+
+    Returns
+    -------
+    GaussianNoise
+        Of rank n − rank A, or of the greatest rank possible at the edge of feasibility.
+
+    Raises
+    ------
+    aidp.InfeasibleError
+        If there is no such noise. It carries a proof.
+    aidp.ConvergenceError
+        If the solver reaches neither the optimum nor that proof.
+
+    Examples
+    --------
+    >>> noise = max_entropy([1, 1, 1, 1], sigma=[1, 2, 3, 4])
+    >>> noise.variances.round(9)
+    array([ 1.,  4.,  9., 16.])
+    >>> bool(abs(noise.sample(rng=0).sum()) < 1e-14)
+    True
+    """
+    return _solved(constraints, "sigma", sigma)
+
+
+def gaussian_mechanism(
+    constraints: MatrixLike,
+    *,
+    epsilon: float,
+    delta: float,
+    neighbours: Neighbours = "move",
+    contribution: float = 1,
+    profile: ArrayLike | None = None,
+) -> GaussianNoise:
+    """Return maximum-entropy noise that keeps the invariants and just meets (ε, δ).
+
+    The guarantee holds among databases that share the invariants, which get no protection.
+
+    Parameters
+    ----------
+    constraints : (n,) or (k, n) array_like or sparse array
+        The invariants A, as for `aidp.max_entropy`.
+    epsilon, delta : float
+        The budget.
+    neighbours : {"move", "swap"}, aidp.Exchange or (m, n) array_like or sparse array
+        "move": one record moves between two cells that count alike in every invariant.
+        "swap": one move, two moves under different totals, or two records that trade totals.
+        That is every change of one or two records that keeps the invariants, but for two moves
+        among cells that all count alike. Where over 1,500 kinds of cell lie under overlapping
+        invariants, an upper bound sets the noise. `aidp.Exchange`: two records of a two-way
+        table trade columns. A matrix lists the differences as rows.
+    contribution : float, optional
+        The noise hides this many times each neighbour's difference, in the unit of the values.
+        To hide a move of 500 Wh between readings in Wh, pass 500. Several moves are hidden too,
+        if their amounts add up to no more than that.
+    profile : (n,) or (rows, columns) array_like, optional
+        The standard deviations are proportional to it. By default they are equal. Only its ratios
+        matter, so a larger profile hides no more: `contribution` does that.
+
+    Raises
+    ------
+    aidp.InfeasibleError
+        If no noise has this profile, as when the invariants fix a cell.
+    aidp.InputError
+        If the noise cannot hide some difference between neighbours.
+
+    Examples
+    --------
+    >>> noise = gaussian_mechanism(np.ones(5), epsilon=1, delta=1e-6)
+    >>> np.sqrt(noise.variances).round(2)
+    array([5.34, 5.34, 5.34, 5.34, 5.34])
+    >>> noise = gaussian_mechanism(np.ones(5), epsilon=1, delta=1e-6, contribution=500)
+    >>> np.sqrt(noise.variances).round()
+    array([2672., 2672., 2672., 2672., 2672.])
+    """
+    multiplier = calibrate(epsilon=epsilon, delta=delta, sensitivity=1)
+    contribution = positive("contribution", contribution)
+    table = neighbours.shape if isinstance(neighbours, Exchange) else None
+    noise = _solved(constraints, "profile", 1 if profile is None else profile, table)
+    return noise._calibrated(neighbours, contribution, multiplier)
+
+
+def _solved(
+    constraints: MatrixLike, name: str, scales: ArrayLike, table: tuple[int, int] | None = None
+) -> GaussianNoise:
+    rows = row_matrix("constraints", constraints)
+    sigma, cells = scales_of_cells(name, scales, rows, table)
+    refuse_oversized(rows, sigma)
+    layout = split(rows)
+    return GaussianNoise(layout.rows, sigma, solve(layout, sigma), cells)

@@ -49,14 +49,14 @@ def _least_eta(cells: int, scale: float, delta: float, refinements: int) -> floa
     if cells < 3:
         return None
     # The chance of a dominant cell, as a fraction: exact, or too large far below the least float.
-    room = Fraction(delta) - Fraction(cells, 2 ** min(cells - 1, 2000))
-    if room <= 0:
+    remaining = Fraction(delta) - Fraction(cells, 2 ** min(cells - 1, 2000))
+    if remaining <= 0:
         return None
-    log_room = math.log(room.numerator) - math.log(room.denominator)
+    log_remaining = math.log(remaining.numerator) - math.log(remaining.denominator)
     # δ first falls as η grows, and then rises with e^(ε/2), so bisection could miss it.
     etas, least = np.geomspace(1 / cells, 1e12, 400), None
     for _ in range(1 + refinements):
-        met = np.flatnonzero(_log_rest_of_delta(etas, cells, scale) <= log_room)
+        met = np.flatnonzero(_log_rest_of_delta(etas, cells, scale) <= log_remaining)
         if len(met) == 0:
             break
         least = float(etas[met[0]])

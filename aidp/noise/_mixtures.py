@@ -23,11 +23,9 @@ from aidp._validation import (
     row_matrix,
     whole_number,
 )
-from aidp.noise._constraints import CellShape
-from aidp.noise._gaussian import GaussianNoise
+from aidp.noise._constraints import CellShape, scales_of_cells
 from aidp.noise._laplace_guarantee import independent_epsilon, plain_sum_epsilon
-from aidp.noise._max_entropy import explain, gaussian_noise
-from aidp.solver import BATCH, Layout, solve_coupled, solve_groups, split
+from aidp.solver import BATCH, Block, Layout, explain, solve, solve_coupled, solve_groups, split
 
 Mixing: TypeAlias = Callable[[np.random.Generator, tuple[int, int]], ArrayLike]
 
@@ -45,7 +43,7 @@ class ScaleMixture:
     _layout: Layout
     _scale: Floats
     _mixing: Mixing
-    _shared: GaussianNoise | None
+    _shared: Block | None
     _cells: CellShape
 
     def __repr__(self) -> str:
@@ -60,7 +58,8 @@ class ScaleMixture:
         rng, cells = generator(rng), self._layout.size
         if self._shared is not None:
             groups = self._layout.groups()
-            draws = self._shared.sample(count, rng=rng).reshape(count, cells)
+            draws = self._shared.sample(count, rng)
+            draws *= self._scale
             draws *= self._multipliers(rng, (count, int(groups.max()) + 1))[:, groups]
         else:
             draws, step = np.empty((count, cells)), max(1, BATCH // cells)
@@ -172,9 +171,9 @@ def scale_mixture(
     if not callable(mixing):
         raise InputError(f"mixing must be a function of (rng, shape), got {mixing!r}")
     rows = row_matrix("constraints", constraints)
-    cells, scales = CellShape.of(rows).with_scales("scale", scale)
+    scales, cells = scales_of_cells("scale", scale, rows)
     layout = split(rows)
-    shared = gaussian_noise(layout, scales, cells) if shared_scale else None
+    shared = solve(layout, scales) if shared_scale else None
     return ScaleMixture(layout, scales, mixing, shared, cells)
 
 

@@ -1,7 +1,7 @@
 """Publish a maximum-entropy law: measure each cell exactly, then restore the invariants.
 
 Independent noise of precisions pᵢ, conditioned on A·X = 0, has precision diag(p) on ker A. So has
-the law, and least squares turns the one into the other. docs/auditing.md has the argument.
+the law, and least squares turns the one into the other. docs/method.md has the argument.
 """
 
 import math

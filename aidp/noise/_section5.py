@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from aidp._errors import InputError
-from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices, one_of
 from aidp.noise._constraints import group_constraints
-from aidp.noise._gaussian import GaussianNoise
-from aidp.noise._max_entropy import max_entropy
+from aidp.noise._gaussian import GaussianNoise, max_entropy
 from aidp.privacy import calibrate, intraclass_inflation, move_costs
 from aidp.solver import check_size
 
@@ -101,9 +98,10 @@ def block_mechanism(
     array([ 1.8, -1.8,  0. ,  0. ,  0. ])
     """
     areas = _areas(labels)
-    _, *levels = areas
+    top, *levels = areas
     epsilons, deltas = _per_level("epsilon", epsilon, levels), _per_level("delta", delta, levels)
-    costs = dict(zip(levels, _costs(_tree(areas), neighbours), strict=True))
+    one_of("neighbours", neighbours, ("move", "swap"))
+    costs = {level: _a_m(areas[top], areas[level], neighbours) for level in levels}
     sigmas = {
         # A level that only repeats the invariants costs nothing, which `calibrate` would refuse.
         level: math.sqrt(cost)
@@ -111,20 +109,18 @@ def block_mechanism(
         for level, cost in costs.items()
     }
     sigma = max(sigmas.values())
-    noise = max_entropy(group_constraints(next(iter(areas.values()))), sigma)
+    noise = max_entropy(group_constraints(areas[top]), sigma)
     return BlockMechanism(sigma, sigmas, costs, noise, areas)
 
 
-def _costs(tree: Hierarchy, neighbours: str) -> list[float]:
-    """The a_M of each level below the invariants."""
+def _a_m(states: Indices, areas: Indices, neighbours: str) -> float:
+    """Return a level's a_M, given each block's area at that level and at the first."""
     # Intraclass noise is independent noise conditioned on the invariants, and so are its sums.
-    one_of("neighbours", neighbours, ("move", "swap"))
-    blocks = tree.spread(intraclass_inflation(tree.group_sizes), 0, tree.depth)
-    costs = []
-    for level, variances in enumerate(tree.sums(blocks)[1:], start=1):
-        moves = move_costs(1 / variances, tree.spread(np.arange(tree.sizes[0]), 0, level))
-        costs.append(float(np.sort(moves)[-1 if neighbours == "move" else -2 :].sum()))
-    return costs
+    state = np.empty(areas.max() + 1, dtype=np.intp)
+    state[areas] = states
+    variances = np.bincount(areas) * intraclass_inflation(np.bincount(states))[state]
+    moves = np.sort(move_costs(1 / variances, state))
+    return float(moves[-1 if neighbours == "move" else -2 :].sum())
 
 
 def _areas(labels: Any) -> dict[str, Indices]:
@@ -167,16 +163,6 @@ def _codes(name: str, labels: ArrayLike) -> Indices:
         return group_constraints(labels).tocsc().indices.astype(np.intp)
     except InputError as error:
         raise InputError(f"level {name!r}: {error}") from error
-
-
-def _tree(areas: dict[str, Indices]) -> Hierarchy:
-    levels = list(areas.values())
-    return Hierarchy(
-        [
-            np.bincount(parent[np.unique(child, return_index=True)[1]])
-            for parent, child in pairwise(levels)
-        ]
-    )
 
 
 def _per_level(name: str, value: Any, levels: list[str]) -> Mapping[str, Any]:

@@ -11,8 +11,7 @@ import numpy as np
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.privacy._neighbours import SUPPORT_TOLERANCE
-from aidp.privacy._trades import Trades
+from aidp.privacy._neighbours import SUPPORT_TOLERANCE, Trades
 
 MAX_SEARCHED_MOVES = 20_000
 MAX_SEARCHED_TRADES = 20_000_000

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,32 +22,32 @@ from aidp._validation import (
 )
 from aidp.privacy._costs import exchange_cost, move_costs, swap_cost, trade_cost
 from aidp.privacy._neighbours import (
+    MAX_SEARCHED_GROUPS,
     SUPPORT_TOLERANCE,
     Exchange,
     Neighbours,
     changes_invariants,
+    find_trades,
     move_groups,
     rows_scaled_to_one,
     spanning_exchanges,
     spanning_moves,
 )
-from aidp.privacy._trades import MAX_SEARCHED_GROUPS, find_trades
+
+# a_M, and differences that span the neighbours, or as many of them as were listed.
+_WorstCase: TypeAlias = tuple[float, sparse.csr_array]
 
 MAX_COVARIANCE_CELLS = 5_000
 
 
 @dataclass(frozen=True)
 class Precision:
-    """The cost vᵀR⁺v as a matrix or a diagonal, valid where `covers(v / scale)` is true.
-
-    `inspect` is shown differences that span the neighbours, or as many of them as were listed.
-    """
+    """The cost vᵀR⁺v as a matrix or a diagonal, valid where `covers(v / scale)` is true."""
 
     form: Floats
     scale: Floats
     rank: int
     covers: Callable[[Floats], bool]
-    inspect: Callable[[sparse.csr_array], None] = lambda steps: None
 
 
 def sensitivity(
@@ -84,15 +85,15 @@ def sensitivity(
     matrix = symmetric_matrix("covariance", covariance)
     if len(matrix) != cells:
         raise InputError(f"covariance has {len(matrix)} cells but constraints has {cells}")
-    return math.sqrt(worst_cost(_invert(matrix, input_rounding(covariance)), rows, neighbours))
+    return math.sqrt(worst_case(_invert(matrix, input_rounding(covariance)), rows, neighbours)[0])
 
 
-def worst_cost(precision: Precision, constraints: Matrix, neighbours: Neighbours) -> float:
-    """Return a_M, refusing noise whose support misses a neighbour."""
+def worst_case(precision: Precision, constraints: Matrix, neighbours: Neighbours) -> _WorstCase:
+    """Return the worst case, or refuse noise whose support misses a neighbour."""
     cells, form = constraints.shape[1], precision.form
     if isinstance(neighbours, str):
         one_of("neighbours", neighbours, ("move", "swap"))
-        cost = (_worst_move if neighbours == "move" else _worst_swap)(precision, constraints)
+        cost, steps = (_worst_move if neighbours == "move" else _worst_swap)(precision, constraints)
     elif isinstance(neighbours, Exchange):
         if math.prod(neighbours.shape) != cells:
             raise InputError(f"neighbours={neighbours} does not fit the {cells} cells")
@@ -116,28 +117,28 @@ def worst_cost(precision: Precision, constraints: Matrix, neighbours: Neighbours
             f"floating-point arithmetic (a_M came out as {cost:.3g}); rescale them. "
             "gaussian_mechanism takes the size of the differences apart, as contribution="
         )
-    return float(cost)
+    return float(cost), steps
 
 
-def _worst_move(precision: Precision, constraints: Matrix) -> float:
+def _worst_move(precision: Precision, constraints: Matrix) -> _WorstCase:
     groups = move_groups(constraints)
     moves = spanning_moves(groups, precision.scale)
-    if (cell := _stranded_cell(constraints, moves.indices)) is not None:
+    if (cell := _unprotected_cell(constraints, moves.indices)) is not None:
         raise InputError(
             f"no record can move into or out of cell {cell} without changing an invariant, so "
             "neighbours 'move' would not protect it; pass 'swap' if two records can trade totals, "
             "aidp.Exchange(shape) for a two-way table, or a matrix of differences"
         )
     _require_cover(precision, constraints, moves, dimension=moves.shape[0])
-    return move_costs(precision.form, groups).max()
+    return move_costs(precision.form, groups).max(), moves
 
 
-def _worst_swap(precision: Precision, constraints: Matrix) -> float:
+def _worst_swap(precision: Precision, constraints: Matrix) -> _WorstCase:
     groups = move_groups(constraints)
     moves, trades = spanning_moves(groups, precision.scale), find_trades(constraints, groups)
     steps = sparse.vstack([moves, trades.steps(groups, precision.scale)], format="csr")
     partial = f" (not every swap is listed beyond {MAX_SEARCHED_GROUPS} overlapping groups)"
-    if (cell := _stranded_cell(constraints, steps.indices)) is not None:
+    if (cell := _unprotected_cell(constraints, steps.indices)) is not None:
         raise InputError(
             f"found no swap that takes a record into or out of cell {cell} and keeps the "
             f"invariants{'' if trades.complete else partial}, so neighbours 'swap' would not "
@@ -149,14 +150,14 @@ def _worst_swap(precision: Precision, constraints: Matrix) -> float:
             "the noise's support could not be shown to hold every difference that keeps the "
             f"invariants{partial}, so no finite privacy guarantee is certain"
         )
-    return max(swap_cost(precision.form, groups), trade_cost(precision.form, groups, trades))
+    return max(swap_cost(precision.form, groups), trade_cost(precision.form, groups, trades)), steps
 
 
-def _stranded_cell(constraints: Matrix, reached: Indices) -> int | None:
+def _unprotected_cell(constraints: Matrix, reached: Indices) -> int | None:
     """Return a cell under an invariant that no neighbour changes, or cell 0 if none changes."""
-    stranded = (constraints != 0).sum(axis=0) > 0
-    stranded[reached] = False
-    return int(np.argmax(stranded)) if stranded.any() or len(reached) == 0 else None
+    unprotected = (constraints != 0).sum(axis=0) > 0
+    unprotected[reached] = False
+    return int(np.argmax(unprotected)) if unprotected.any() or len(reached) == 0 else None
 
 
 def _covers_kernel(precision: Precision, constraints: Matrix) -> bool:
@@ -193,7 +194,6 @@ def _require_cover(
             "the noise's support does not cover the neighbours: it has no variance along some "
             "difference between them, so there is no finite privacy guarantee"
         )
-    precision.inspect(steps)
 
 
 def _invert(covariance: Floats, entry_error: float) -> Precision:

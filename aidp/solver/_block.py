@@ -47,34 +47,6 @@ def is_negligible(miss: Floats, vector: Floats) -> bool:
 
 
 @dataclass(frozen=True)
-class Free:
-    """Cells under no invariant: R = I."""
-
-    size: int
-
-    def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        return rng.standard_normal((count, self.size))
-
-    def variances(self) -> Floats:
-        return np.ones(self.size)
-
-    def correlation(self) -> Floats:
-        return np.eye(self.size)
-
-    def rank(self) -> int:
-        return self.size
-
-    def precisions(self) -> Floats:
-        return np.ones(self.size)
-
-    def contains(self, vector: Floats) -> bool:
-        return True
-
-    def log_pdet(self, sigma: Floats) -> float:
-        return float(2 * np.log(sigma).sum())
-
-
-@dataclass(frozen=True)
 class Factored:
     """R = FFᵀ for a dense F of full column rank."""
 
@@ -115,41 +87,47 @@ def log_gram_determinant(columns: Floats, scale: Floats) -> float:
 
 @dataclass(frozen=True)
 class Independent:
-    """Blocks on disjoint cells, independent of each other, that cover all the cells."""
+    """Independent blocks on disjoint cells. The `free` cells, under no invariant, have R = I."""
 
     size: int
     parts: Sequence[tuple[Cells, Block]]
+    free: Indices
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        return self._assemble([block.sample(count, rng) for _, block in self.parts])
+        draws = [block.sample(count, rng) for _, block in self.parts]
+        return self._assemble(draws, rng.standard_normal((count, len(self.free))))
 
     def variances(self) -> Floats:
-        return self._assemble([block.variances() for _, block in self.parts])
+        variances = [block.variances() for _, block in self.parts]
+        return self._assemble(variances, np.ones(len(self.free)))
 
     def correlation(self) -> Floats:
-        matrix, positions = np.zeros((self.size, self.size)), np.arange(self.size)
+        matrix, positions = np.eye(self.size), np.arange(self.size)
         for cells, block in self.parts:
             matrix[np.ix_(positions[cells], positions[cells])] = block.correlation()
         return matrix
 
     def rank(self) -> int:
-        return sum(block.rank() for _, block in self.parts)
+        return sum(block.rank() for _, block in self.parts) + len(self.free)
 
     def precisions(self) -> Floats:
-        return self._assemble([block.precisions() for _, block in self.parts])
+        precisions = [block.precisions() for _, block in self.parts]
+        return self._assemble(precisions, np.ones(len(self.free)))
 
     def contains(self, vector: Floats) -> bool:
         return all(block.contains(vector[cells]) for cells, block in self.parts)
 
     def log_pdet(self, sigma: Floats) -> float:
-        return sum(block.log_pdet(sigma[cells]) for cells, block in self.parts)
+        of_blocks = sum(block.log_pdet(sigma[cells]) for cells, block in self.parts)
+        return float(of_blocks + 2 * np.log(sigma[self.free]).sum())
 
-    def _assemble(self, pieces: list[Floats]) -> Floats:
-        if pieces[0].shape[-1] == self.size and isinstance(self.parts[0][0], slice):
-            return pieces[0]
-        whole = np.empty((*pieces[0].shape[:-1], self.size))
-        for (cells, _), piece in zip(self.parts, pieces, strict=True):
-            whole[..., cells] = piece
+    def _assemble(self, of_blocks: list[Floats], of_free: Floats) -> Floats:
+        if self.parts and isinstance(self.parts[0][0], slice):
+            return of_blocks[0]  # It has all the cells, in order.
+        whole = np.empty((*of_free.shape[:-1], self.size))
+        whole[..., self.free] = of_free
+        for (cells, _), values in zip(self.parts, of_blocks, strict=True):
+            whole[..., cells] = values
         return whole
 
 

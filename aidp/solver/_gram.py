@@ -12,11 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from aidp._errors import ConvergenceError, InputError
+from aidp._errors import ConvergenceError
 from aidp._validation import Floats, Indices, Matrix, dense
+from aidp.solver._limits import check_overlap
 
-MAX_OVERLAPPING_ROWS = 3_000
-MAX_ENTRIES = 100_000_000
 # Rounding errors in the variances grow by this factor at most.
 _MAX_AMPLIFICATION = 1e5
 _NO_CELLS = np.empty(0, dtype=np.intp)
@@ -30,7 +29,7 @@ class Arrow(NamedTuple):
     rest: Floats
 
 
-class Held(NamedTuple):
+class PivotedCells(NamedTuple):
     """Cells that each dominate a disjoint row, and their law under that row alone.
 
     With b the cell's entry and T = Σwᵢbᵢ² over the rest of the row, the pivot is b² + yT.
@@ -45,26 +44,6 @@ class Held(NamedTuple):
     @property
     def variances(self) -> Floats:
         return self.totals / self.pivots
-
-
-def overlap_refusal(overlapping: int, disjoint: int, work: int) -> InputError | None:
-    """Return the error for linked rows that are beyond the limits."""
-    if overlapping <= MAX_OVERLAPPING_ROWS and work <= MAX_ENTRIES:
-        return None
-    return InputError(
-        f"constraints overlap too much: {overlapping} rows remain beside the {disjoint} disjoint "
-        f"ones (limit {MAX_OVERLAPPING_ROWS}), and {work} products of entries are needed "
-        f"(limit {MAX_ENTRIES})"
-    )
-
-
-def _check_overlap(matrix: Matrix, disjoint: int) -> None:
-    overlapping, work = matrix.shape[0] - disjoint, 0
-    if not isinstance(matrix, np.ndarray):
-        depth = np.bincount(matrix.indices).astype(np.int64)
-        work = max(int(depth @ depth), disjoint * overlapping)
-    if (refusal := overlap_refusal(overlapping, disjoint, work)) is not None:
-        raise refusal
 
 
 class Rows:
@@ -116,12 +95,12 @@ class Rows:
 class Gram:
     """M factorised by its Schur complement; `inverse` is the arrow of M⁻¹.
 
-    `reciprocal` is 1/corner. `log_det` leaves out the held cells' log w, and `weights` has 0 there.
+    `reciprocal` is 1/corner. The pivoted cells have 0 in `weights`, and no log w in `log_det`.
     """
 
     rows: Rows
     weights: Floats
-    held: Held
+    pivoted: PivotedCells
     reciprocal: Floats
     coupling: Floats
     inverse: Arrow
@@ -134,7 +113,7 @@ class Gram:
         others = self.inverse.rest @ (others - self.coupling.T @ first)
         multipliers = np.vstack([first * self.reciprocal[:, None] - self.coupling @ others, others])
         removed = (multipliers.T @ self.rows.matrix) * self.weights
-        cells, _, pivots, covariances = self.held
+        cells, _, pivots, covariances = self.pivoted
         own = first[self.rows.owners[cells]].T * (self.rows.entries[cells] / pivots)
         removed[:, cells] = own + (covariances @ others).T
         return vectors - removed
@@ -149,9 +128,9 @@ class Gram:
 
     def variances(self) -> Floats:
         """Return the variances that are left after conditioning."""
-        variances, held = self.weights * (1 - self.leverage()), self.held
-        explained = np.vecdot(held.covariances @ self.inverse.rest, held.covariances)
-        variances[held.cells] = held.variances - explained
+        variances, pivoted = self.weights * (1 - self.leverage()), self.pivoted
+        explained = np.vecdot(pivoted.covariances @ self.inverse.rest, pivoted.covariances)
+        variances[pivoted.cells] = pivoted.variances - explained
         return variances
 
     def sandwich(self, change: Arrow) -> Arrow:
@@ -172,17 +151,21 @@ class Gram:
             raise ConvergenceError("the invariants are too close to dependent")
 
 
-def factorise(rows: Rows, precisions: Floats, held: Indices = _NO_CELLS) -> Gram:
+def factorise(rows: Rows, precisions: Floats, pivoted: Indices = _NO_CELLS) -> Gram:
     """Factorise M for w = 1/y of either sign; raise LinAlgError if it is singular.
 
-    The cells in `held` lie in different disjoint rows, and only they may have y = 0.
+    The cells in `pivoted` lie in different disjoint rows, and only they may have y = 0.
     """
     others = precisions.astype(np.float64)
-    others[held] = np.inf
+    others[pivoted] = np.inf
     gram = rows.gram(weights := 1 / others)
-    owners, entries, own = rows.owners[held], rows.entries[held, None], precisions[held, None]
-    columns, totals = rows.overlapping_columns(held), gram.corner[owners, None]
-    # A held cell's row of M is multiplied through by y, which leaves nothing to cancel.
+    owners, entries, own = (
+        rows.owners[pivoted],
+        rows.entries[pivoted, None],
+        precisions[pivoted, None],
+    )
+    columns, totals = rows.overlapping_columns(pivoted), gram.corner[owners, None]
+    # A pivoted cell's row of M is multiplied through by y, which leaves nothing to cancel.
     scale = np.ones((rows.disjoint, 1))
     scale[owners] = own
     pivots = scale * gram.corner[:, None]
@@ -193,16 +176,16 @@ def factorise(rows: Rows, precisions: Floats, held: Indices = _NO_CELLS) -> Gram
     coupling = reciprocal[:, None] * gram.cross
     coupling[owners] += entries * columns / pivots[owners]
     covariances = (totals * columns - entries * gram.cross[owners]) / pivots[owners]
-    pivoted = Held(held, totals[:, 0], pivots[owners, 0], covariances)
+    eliminated = PivotedCells(pivoted, totals[:, 0], pivots[owners, 0], covariances)
 
     schur = gram.rest - gram.cross.T @ coupling + columns.T @ covariances
     rest = np.linalg.inv(schur).astype(np.float64, copy=False)
     cross = coupling @ -rest
     inverse = Arrow(reciprocal - np.vecdot(cross, coupling), cross, rest)
     log_det = np.log(np.abs(pivots)).sum() + np.linalg.slogdet(schur).logabsdet
-    terms = gram.rest.diagonal() + pivoted.variances @ columns**2
+    terms = gram.rest.diagonal() + eliminated.variances @ columns**2
     amplification = np.abs(rest.diagonal() * terms).max(initial=1)
-    return Gram(rows, weights, pivoted, reciprocal, coupling, inverse, log_det, amplification)
+    return Gram(rows, weights, eliminated, reciprocal, coupling, inverse, log_det, amplification)
 
 
 def independent_gram(matrix: Matrix) -> Gram:
@@ -213,7 +196,7 @@ def independent_gram(matrix: Matrix) -> Gram:
     ordered, disjoint = (
         (dense(matrix), 0) if is_dense else _disjoint_first(sparse.csr_array(matrix))
     )
-    _check_overlap(ordered, disjoint)
+    check_overlap(ordered, disjoint)
     corner = (ordered[:disjoint] ** 2).sum(axis=1)
     cross, rest = np.split(dense(ordered @ ordered[disjoint:].T), [disjoint])
     norms = np.sqrt(rest.diagonal())

@@ -7,23 +7,33 @@ their weighted sum. The equation for fᵢ says that every variance is then 1, an
 diagonal precision, which makes it the optimum. r = 0 is the balance boundary.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy.linalg import block_diag
 from scipy.special import logsumexp
 
 from aidp._errors import ConvergenceError, InfeasibleError
 from aidp._validation import Floats, Indices
-from aidp.solver._balance import BALANCE_TOLERANCE, balance_witness
 from aidp.solver._block import is_negligible
-from aidp.solver._series import pieces, power_sums, solve_long_groups
+from aidp.solver._dense import scaled_to_one
 
 _MAX_STEPS = 200
 _ROOT_TOLERANCE = 4e-15
 # Weights this close to the largest differ from it by rounding alone.
 _TIE = 1 - 4 * np.finfo(float).eps
+# Long groups are worked on in chunks, since fresh memory costs more than the arithmetic.
+_CHUNK = 16_000
+_SMALL_T = 1e-4
+_SERIES = np.array([1.0, 1, 2, 5])
+_SERIES_OF_SQUARE_ROOT = (1, 1 / 2, 7 / 8, 33 / 16)
+# From here on, each pass through the equation divides the error in r by r/2 or more.
+_LEAST_ROOT = 8
+# Slack this close to zero is the boundary: (0.1, 0.7, 0.8) misses it by rounding alone.
+BALANCE_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -41,15 +51,15 @@ class OneInvariant:
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         draws = rng.standard_normal((count, *self.terms.shape))
-        leaders = draws[:, *self.largest]
+        of_largest = draws[:, *self.largest]
         rates = (np.vecdot(draws, self.terms) * _reciprocal(self.root))[..., None]
-        for piece in pieces(self.terms):
-            draws[..., piece] -= self.terms[:, piece] * rates
-            draws[..., piece] *= self.spread[:, piece]
+        for chunk in _chunks(self.terms):
+            draws[..., chunk] -= self.terms[:, chunk] * rates
+            draws[..., chunk] *= self.spread[:, chunk]
         if (boundary := self.root == 0).any():
-            totals = (leaders * self.terms[self.largest])[:, boundary, None]
+            totals = (of_largest * self.terms[self.largest])[:, boundary, None]
             draws[:, boundary] -= self._absorb_on_boundary() * totals
-        draws[:, *self.largest] = leaders
+        draws[:, *self.largest] = of_largest
         return draws.reshape(count, self.terms.size)
 
     @cached_property
@@ -115,7 +125,7 @@ def solve_groups(weights: Floats) -> OneInvariant:
     weights /= np.abs(weights[largest])[:, None]
     # Until the end, `weights` holds the other cells only.
     signs, weights[largest] = weights[largest], 0
-    root, spread = solve_long_groups(weights) or _solve_by_newton(weights, largest[1])
+    root, spread = _solve_by_series(weights) or _solve_by_newton(weights, largest[1])
     weights[largest], spread[largest] = signs, 1
     edge = weights[root == 0]
     weights *= spread
@@ -125,7 +135,7 @@ def solve_groups(weights: Floats) -> OneInvariant:
 
 def _solve_by_newton(weights: Floats, largest: Indices) -> tuple[Floats, Floats]:
     """Return r and the spreads, whatever the weights."""
-    moments = power_sums(weights, 3)
+    moments = _power_sums(weights, 3)
     boundary = _boundary_groups(weights, largest, moments[0])
     if len(edge := weights[boundary]):
         # Park these groups on a problem that the first guess solves; they are filled in below.
@@ -153,11 +163,11 @@ def _boundary_groups(weights: Floats, largest: Indices, totals: Floats) -> Indic
         witness = np.zeros(weights.shape)
         witness[unbalanced] = balance_witness(weights[unbalanced])
         raise InfeasibleError("the weights are not balanced", witness.ravel())
-    # A tie for the largest leaves room for any third cell, however small its weight.
-    roomy = (others >= _TIE).any(axis=1) & (np.count_nonzero(others, axis=1) > 1)
-    tied = weights[doubtful[roomy]]
-    weights[doubtful[roomy]] = np.where(np.abs(tied) >= _TIE, np.sign(tied), tied)
-    return doubtful[(slack <= BALANCE_TOLERANCE) & ~roomy]
+    # A tie for the largest can balance any third cell, however small its weight.
+    interior = (others >= _TIE).any(axis=1) & (np.count_nonzero(others, axis=1) > 1)
+    tied = weights[doubtful[interior]]
+    weights[doubtful[interior]] = np.where(np.abs(tied) >= _TIE, np.sign(tied), tied)
+    return doubtful[(slack <= BALANCE_TOLERANCE) & ~interior]
 
 
 def _find_root(weights: Floats, moments: Floats, ratios: Floats) -> tuple[Floats, Floats]:
@@ -173,13 +183,13 @@ def _find_root(weights: Floats, moments: Floats, ratios: Floats) -> tuple[Floats
     # A tie puts a kink at r = 2. The step is NaN there, and bisection takes over.
     with np.errstate(divide="ignore", invalid="ignore"):
         for _ in range(_MAX_STEPS):
-            shares, slopes = _evaluate(weights, root[:, None] / 2, ratios)
+            shares, derivative = _evaluate(weights, root[:, None] / 2, ratios)
             excess = shares - 1
             settled = np.abs(excess) <= _ROOT_TOLERANCE
             if settled.all():
                 return root, shares
             low, high = np.where(excess > 0, (root, high), (low, root))
-            newton = root + 2 * shares * excess / slopes
+            newton = root + 2 * shares * excess / derivative
             safe = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
             root = np.where(settled, root, safe)
     raise ConvergenceError(f"the one-invariant solver did not converge in {_MAX_STEPS} steps")
@@ -187,22 +197,100 @@ def _find_root(weights: Floats, moments: Floats, ratios: Floats) -> tuple[Floats
 
 def _evaluate(weights: Floats, half: Floats, ratios: Floats) -> Floats:
     """Write fᵢ/bᵢ² into `ratios`; return Σfᵢ and minus its derivative in h = r/2."""
-    sums = np.empty((2, len(weights), len(pieces(weights))))
-    for index, piece in enumerate(pieces(weights)):
+    sums = np.empty((2, len(weights), len(_chunks(weights))))
+    for index, chunk in enumerate(_chunks(weights)):
         # fᵢ/bᵢ² = 1/(h + √((h − bᵢ²)² + bᵢ²(1 − bᵢ²))), in which nothing cancels.
-        squares = weights[:, piece] ** 2
+        squares = weights[:, chunk] ** 2
         radical, work = half - squares, 1 - squares
         radical *= radical
         radical += np.multiply(work, squares, out=work)
         np.sqrt(radical, out=radical)
-        ratio = np.divide(1, np.add(radical, half, out=work), out=ratios[:, piece])
+        ratio = np.divide(1, np.add(radical, half, out=work), out=ratios[:, chunk])
         shares = np.multiply(ratio, squares, out=squares)
-        slopes = np.vecdot(
+        derivative = np.vecdot(
             np.divide(shares, radical, out=radical), np.subtract(1, shares, out=work)
         )
-        sums[..., index] = shares.sum(axis=1), slopes
+        sums[..., index] = shares.sum(axis=1), derivative
     return sums.sum(axis=2)
 
 
 def _reciprocal(values: Floats) -> Floats:
     return np.divide(1, values, out=np.zeros_like(values), where=values > 0)
+
+
+def _solve_by_series(weights: Floats) -> tuple[Floats, Floats] | None:
+    """Return r and the spreads √C(t), or None if the groups are short or a few cells rule one.
+
+    This takes a fixed number of passes, however uneven the weights. With t = bᵢ²(r − 1)/r²,
+    r·fᵢ/bᵢ² is the Catalan series C(t) = 2/(1 + √(1 − 4t)) = 1 + t + 2t² + 5t³ + …. So Σfᵢ = 1
+    reads r = Σ bᵢ²·C(t). Nearly all cells have so small a t that four terms give C to rounding
+    error, and they enter that equation through their power sums alone. The others, at most
+    10,000 in a group, take the closed form.
+    """
+    if weights.shape[1] < _CHUNK or (root := np.vecdot(weights, weights)).min() < _LEAST_ROOT:
+        return None
+    # No weight is above 1, and t < bᵢ²/Σbᵢ².
+    limit = np.sqrt(_SMALL_T * root)[:, None]
+    found = np.flatnonzero((weights > limit) | (weights < -limit) if limit.min() < 1 else [])
+    large = np.unravel_index(found, weights.shape)
+    values, weights[large] = weights[large], 0
+    coefficients = _SERIES[:, None] * _power_sums(weights, len(_SERIES))
+    weights[large] = values
+    groups, squares = large[0], values**2
+    members = np.split(squares, np.searchsorted(groups, np.arange(1, len(root))))
+    for _ in range(math.ceil(math.log(1e16, root.min() / 2))):
+        rate = (root - 1) / root**2
+        exact = [(b * _catalan(b * each)).sum() for b, each in zip(members, rate, strict=True)]
+        root = polyval(rate, coefficients, tensor=False) + exact
+    rate = (root - 1) / root**2
+    spread = _small_spreads(weights, rate[:, None])
+    spread[large] = np.sqrt(_catalan(squares * rate[groups]))
+    return root, spread
+
+
+def _chunks(weights: Floats) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, weights.shape[1], _CHUNK)]
+
+
+def _power_sums(weights: Floats, count: int) -> Floats:
+    """Return the first `count` of Σbᵢ², Σbᵢ⁴, Σbᵢ⁶ and Σbᵢ⁸ for each group."""
+    sums = np.empty((count, len(weights), len(_chunks(weights))))
+    for index, chunk in enumerate(_chunks(weights)):
+        second = weights[:, chunk] ** 2
+        fourth = second**2
+        factors = [(second, second), (second, fourth), (fourth, fourth)][: count - 1]
+        sums[..., index] = second.sum(axis=1), *(np.vecdot(*pair) for pair in factors)
+    return sums.sum(axis=2)
+
+
+def _catalan(t: Floats) -> Floats:
+    return 2 / (1 + np.sqrt(1 - 4 * t))
+
+
+def _small_spreads(weights: Floats, rate: Floats) -> Floats:
+    spread = np.empty_like(weights)
+    zeroth, first, second, third = (c * rate**k for k, c in enumerate(_SERIES_OF_SQUARE_ROOT))
+    for chunk in _chunks(weights):
+        squares = weights[:, chunk] ** 2
+        series = squares * third
+        for coefficient in second, first:
+            series += coefficient
+            series *= squares
+        np.add(series, zeroth, out=spread[:, chunk])
+    return spread
+
+
+def balance_witness(vector: Floats) -> Floats:
+    """Return y with Σyᵢ < 0 and Σyᵢxᵢ² ≥ 0 whenever b·x = 0, for each unbalanced b.
+
+    With m the largest entry and S the sum of the other |bᵢ|, Cauchy–Schwarz gives
+    (b_m x_m)² ≤ S Σ|bᵢ|xᵢ². So yᵢ = S|bᵢ| and y_m = −b_m² will do, and Σyᵢ = S² − b_m².
+    """
+    witness = np.abs(scaled_to_one(vector))
+    largest = witness == 1
+    witness[largest] = 0
+    others = witness.sum(axis=-1, keepdims=True)
+    # Going a little towards Σy = 0 keeps the form semidefinite after rounding.
+    witness *= others * (1 + (1 - others) / 4)
+    witness[largest] = -1
+    return witness

@@ -87,8 +87,8 @@ def test_every_link_in_the_tracked_figures_leads_to_a_file():
 def test_imports_are_followed_from_a_script_into_the_library(tmp_path):
     (tmp_path / "a.py").write_text("from aidp.elliptope import is_balanced")
     names = {path.name for path in imported_files(tmp_path / "a.py")}
-    assert {"_balance.py", "_errors.py"} <= names
-    assert "_max_entropy.py" not in names
+    assert {"_one_invariant.py", "_errors.py"} <= names
+    assert "_gaussian.py" not in names
 
 
 @pytest.mark.parametrize(

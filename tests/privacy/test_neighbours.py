@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg, sparse
 
 import aidp
-from aidp.privacy import _costs, _trades, gaussian_delta, sensitivity
+from aidp.privacy import _costs, _neighbours, gaussian_delta, sensitivity
 
 
 def totals(shape, *margins):
@@ -113,7 +113,7 @@ def test_a_dominant_cell_of_negative_precision():
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(_trades, "MAX_SEARCHED_GROUPS"), (_costs, "MAX_SEARCHED_TRADES")]
+    ("module", "limit"), [(_neighbours, "MAX_SEARCHED_GROUPS"), (_costs, "MAX_SEARCHED_TRADES")]
 )
 @pytest.mark.parametrize("name", INVARIANTS)
 def test_beyond_the_search_the_bound_is_never_below_the_worst_pair(
@@ -160,7 +160,7 @@ def test_beyond_the_search_the_noise_must_hide_all_that_keeps_the_invariants(mon
     differences = neighbours_by_listing(rows, "swap")
     covariance = differences.T @ differences
     assert_worst(sensitivity(covariance, rows, neighbours="swap"), covariance, differences)
-    monkeypatch.setattr(_trades, "MAX_SEARCHED_GROUPS", 3)
+    monkeypatch.setattr(_neighbours, "MAX_SEARCHED_GROUPS", 3)
     with pytest.raises(aidp.InputError, match="could not be shown to hold every difference"):
         sensitivity(covariance, rows, neighbours="swap")
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
 import aidp
-from aidp.solver import _conditioned, _gram, _many_invariants
-from aidp.solver._conditioned import condition, witness_margin
+from aidp.solver import _limits, _many_invariants
 from aidp.solver._gram import Rows, factorise, independent_gram
+from aidp.solver._many_invariants import condition, witness_margin
 
 TABLE = aidp.margin_constraints((6, 5))
 GROUPS = aidp.group_constraints(np.arange(60) // 5)
@@ -55,23 +55,23 @@ def test_rows_that_are_neither_dependent_nor_clearly_independent_are_refused():
 
 def test_the_limits_on_overlap_count_pairs_of_rows_and_are_inclusive(monkeypatch):
     rows = sparse.vstack([sparse.eye_array(20), sparse.eye_array(10, 20)], format="csr")
-    monkeypatch.setattr(_gram, "MAX_OVERLAPPING_ROWS", 10)
-    monkeypatch.setattr(_gram, "MAX_ENTRIES", 200)
+    monkeypatch.setattr(_limits, "MAX_OVERLAPPING_ROWS", 10)
+    monkeypatch.setattr(_limits, "MAX_ENTRIES", 200)
     assert independent_rows(rows).disjoint == 20
-    monkeypatch.setattr(_gram, "MAX_ENTRIES", 199)
+    monkeypatch.setattr(_limits, "MAX_ENTRIES", 199)
     with pytest.raises(aidp.InputError, match="200 products"):
         independent_rows(rows)
 
 
 @pytest.mark.parametrize(
-    ("most", "limits"), [(1, {}), (9, {"MAX_LIFTED_CELLS": 1}), (9, {"MAX_ENTRIES": 239})]
+    ("most", "limits"), [(1, {}), (9, {"_MAX_UPDATE_RANK": 1}), (9, {"MAX_ENTRIES": 239})]
 )
-def test_each_limit_on_lifted_cells_holds_by_itself(most, limits, monkeypatch):
+def test_each_limit_on_the_low_rank_update_holds_by_itself(most, limits, monkeypatch):
     rows = Rows(np.random.default_rng(0).normal(size=(2, 30)), 0)
     precisions = np.append([0.01, 0.01], np.ones(28))
     assert condition(rows, precisions, 2) is not None
     for name, value in limits.items():
-        monkeypatch.setattr(_conditioned, name, value)
+        monkeypatch.setattr(_many_invariants, name, value)
     assert condition(rows, precisions, most) is None
 
 
@@ -129,14 +129,14 @@ def test_the_hessian_is_the_squared_correlation():
 
 
 @pytest.mark.parametrize("own", [0, 1e-12, -1e-7, 0.01, -0.05])
-def test_a_held_cell_may_have_any_small_precision(own):
+def test_a_pivoted_cell_may_have_any_small_precision(own):
     rng = np.random.default_rng(0)
     rows, precisions = (TABLE * rng.uniform(1, 1.2, 30)).tocsr(), rng.uniform(1.5, 2, 30)
     precisions[[0, 5, 11, 28]] = own
     kernel = linalg.null_space(rows.toarray())
     core = kernel.T * precisions @ kernel
     expected = kernel @ np.linalg.inv(core) @ kernel.T
-    law = condition(independent_rows(rows), precisions, most_lifted=0)
+    law = condition(independent_rows(rows), precisions, max_rank=0)
     assert_allclose(law.correlation(), expected, atol=1e-13)
     assert_allclose(law.variances(), expected.diagonal(), atol=1e-13)
     assert_allclose(law.gram.project(np.eye(30)).T, expected * precisions, atol=1e-12)
@@ -147,6 +147,6 @@ def test_the_preconditioner_inverts_the_hessian_of_rows_that_stand_alone():
     rng = np.random.default_rng(0)
     rows, precisions = (GROUPS * rng.uniform(1, 1.2, 60)).tocsr(), rng.uniform(1.5, 2, 60)
     precisions[::5] = np.linspace(-0.1, 0.01, 12)
-    law = condition(independent_rows(rows), precisions, most_lifted=0)
+    law = condition(independent_rows(rows), precisions, max_rank=0)
     solve = _many_invariants._preconditioner(law, law.variances() - 1)
     assert_allclose(list(map(solve, law.correlation() ** 2)), np.eye(60), atol=1e-12)

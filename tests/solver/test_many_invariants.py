@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse
 
 import aidp
-from aidp.solver import _conditioned, _many_invariants, _solve
+from aidp.solver import _many_invariants, _solve, split
 from aidp.solver._block import log_gram_determinant
-from aidp.solver._split import split
 from tests.solver.laws import (
     assert_infeasible,
     assert_keeps,
@@ -188,9 +187,9 @@ def test_large_rows_with_zeros_do_not_swamp_a_determinant():
 def test_log_pdet_says_when_uneven_sigma_needs_too_large_a_matrix(monkeypatch):
     rows, sigma = np.random.default_rng(0).normal(size=(2, 100)), np.append(1e-12, np.ones(99))
     noise = aidp.max_entropy(rows / sigma, sigma)
-    monkeypatch.setattr(_conditioned, "MAX_ENTRIES", 200)
+    monkeypatch.setattr(_many_invariants, "MAX_ENTRIES", 200)
     assert np.isfinite(noise.log_pdet)
-    monkeypatch.setattr(_conditioned, "MAX_ENTRIES", 199)
+    monkeypatch.setattr(_many_invariants, "MAX_ENTRIES", 199)
     with pytest.raises(aidp.ConvergenceError, match="too uneven"):
         _ = noise.log_pdet
 
@@ -321,7 +320,7 @@ def test_a_singular_matrix_in_the_large_solver_leaves_the_work_to_the_dense_one(
     def singular(*arguments):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(_conditioned, "factorise", singular)
+    monkeypatch.setattr(_many_invariants, "factorise", singular)
     assert_optimal(aidp.margin_constraints((10, 10)), 1)
 
 

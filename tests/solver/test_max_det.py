@@ -4,19 +4,21 @@ from hypothesis import given, settings
 from scipy import linalg
 
 import aidp
-from aidp.solver import _max_det, _max_det_dual, _max_det_step
-from aidp.solver._echelon import echelon
-from aidp.solver._max_det import max_det
+from aidp.solver import _max_det, echelon, max_det
 from paper_checks.oracles import assert_solution, assert_witness
 from paper_checks.strategies import faces
 from tests.solver.laws import planted
 
 
+def solved(rows):
+    return max_det(echelon(rows))
+
+
 def assert_maximal(rows, rank):
-    result = max_det(rows)
+    result = solved(rows)
     assert_solution(result.factor @ result.factor.T, rows, tolerance=1e-10)
     assert result.factor.shape[1] == np.linalg.matrix_rank(result.factor, tol=1e-7) == rank
-    whitened = result.factor.T * result.precisions @ result.factor
+    whitened = result.factor.T * result.precisions() @ result.factor
     np.testing.assert_allclose(whitened, np.eye(rank), atol=1e-4)
 
 
@@ -37,7 +39,7 @@ def test_facial_reduction_finds_the_maximal_rank(face):
 
 @pytest.mark.parametrize("recomputed", [0, 10**7])
 def test_a_hidden_boundary_with_either_square_root_of_the_hessian(recomputed, monkeypatch):
-    monkeypatch.setattr(_max_det_step, "_MAX_RECOMPUTED_ENTRIES", recomputed)
+    monkeypatch.setattr(_max_det, "_MAX_RECOMPUTED_ENTRIES", recomputed)
     assert_maximal(hidden_boundary(20, 8), rank=12)
 
 
@@ -61,8 +63,10 @@ def test_small_variances_survive_beside_vanishing_ones(seed, slack):
 
 
 def understate_precisions(monkeypatch, ratio):
+    honest = _max_det.descend
+
     def descend(*arguments):
-        found = _max_det_dual.descend(*arguments)
+        found = honest(*arguments)
         return found._replace(precisions=ratio * found.precisions)
 
     monkeypatch.setattr(_max_det, "descend", descend)
@@ -70,15 +74,15 @@ def understate_precisions(monkeypatch, ratio):
 
 def test_precisions_that_have_drifted_never_understate_a_distance(monkeypatch):
     understate_precisions(monkeypatch, 0.999)
-    result = max_det(np.array([[1.0, 2, 3, 5]]))
-    values = np.linalg.eigvalsh(result.factor.T * result.precisions @ result.factor)
+    result = solved(np.array([[1.0, 2, 3, 5]]))
+    values = np.linalg.eigvalsh(result.factor.T * result.precisions() @ result.factor)
     assert 1 <= values[0] <= values[-1] < 1.002
 
 
 def test_precisions_that_have_drifted_far_are_an_error(monkeypatch):
     understate_precisions(monkeypatch, 0.9)
     with pytest.raises(aidp.ConvergenceError, match="did not converge"):
-        max_det(np.array([[1.0, 2, 3, 5]]))
+        solved(np.array([[1.0, 2, 3, 5]]))
 
 
 @pytest.mark.parametrize("candidate", [[-3.0, 1, 1], [-30.0, 10, 1]])
@@ -91,12 +95,12 @@ def test_either_side_of_the_boundary():
     assert_maximal(hidden_boundary(12, 6, excess=-1e-8), rank=10)
     rows = hidden_boundary(12, 6, excess=1e-8)
     with pytest.raises(aidp.InfeasibleError) as caught:
-        max_det(rows)
+        solved(rows)
     assert_witness(caught.value.witness, rows)
 
 
 def test_a_dominant_cell_among_many_does_not_make_the_steps_crawl(monkeypatch):
-    monkeypatch.setattr(_max_det_dual, "_MAX_STEPS", 40)
+    monkeypatch.setattr(_max_det, "_MAX_STEPS", 40)
     assert_maximal(hidden_boundary(130, 120, excess=-1e-4), rank=128)
 
 
@@ -105,57 +109,17 @@ def test_a_dominant_cell_among_many_does_not_make_the_steps_crawl(monkeypatch):
 )
 def test_infeasible_rows_come_with_a_witness(rows):
     with pytest.raises(aidp.InfeasibleError) as caught:
-        max_det(rows)
+        solved(rows)
     assert_witness(caught.value.witness, rows)
 
 
 @pytest.mark.parametrize("shape", [(1, 3), (1, 1), (0, 2)])
 def test_no_rows_leave_the_identity(shape):
-    factor = max_det(np.zeros(shape)).factor
+    factor = solved(np.zeros(shape)).factor
     assert (factor @ factor.T).tolist() == np.eye(shape[1]).tolist()
 
 
 def test_running_out_of_steps_is_an_error(monkeypatch):
-    monkeypatch.setattr(_max_det_dual, "_MAX_STEPS", 1)
+    monkeypatch.setattr(_max_det, "_MAX_STEPS", 1)
     with pytest.raises(aidp.ConvergenceError, match="did not converge"):
-        max_det(np.array([[1.0, 2, 3, 5]]))
-
-
-def test_the_size_limit(monkeypatch):
-    with pytest.raises(aidp.InputError, match="at most 1000 cells, got 1001"):
-        max_det(np.ones((1, 1001)))
-    monkeypatch.setattr(_max_det, "MAX_DENSE_CELLS", 3)
-    assert_maximal(np.ones((1, 3)), rank=2)
-
-
-@pytest.mark.parametrize(("count", "rank", "cells"), [(3, 3, 5), (9, 4, 7), (60, 40, 50)])
-def test_echelon_keeps_the_null_space_at_any_scale(count, rank, cells):
-    rng = np.random.default_rng(0)
-    rows = rng.standard_normal((count, rank)) @ rng.standard_normal((rank, cells))
-    units = 10 ** rng.uniform(-5, 5, cells)
-    reduced = echelon(rows * units * 10 ** rng.uniform(-99, 99, (count, 1))) / units
-    assert len(reduced) == rank
-    reduced /= np.abs(reduced).max(axis=1, keepdims=True)
-    np.testing.assert_allclose(reduced @ linalg.null_space(rows), 0, atol=1e-11)
-
-
-@pytest.mark.parametrize("unit", [1, 2.0**-100, 2.0**100])
-@pytest.mark.parametrize(
-    ("rows", "rank"),
-    [
-        ([[1, 2, 3], [4, 5, 6], [7, 8, 9]], 2),
-        ([[0.1, 0.7, 0.3], [0.9, 0.2, 0.4], [1, 0.9, 0.7]], 2),
-        ([[1, 1e-7, 1], [1, 1e-13, 1], [1e-7, 1, 0]], 3),
-        ([[1, 1e-7, 0, 0], [1e-7, 0, 1, 0], [0, 0, 1, 0], [0, 1, 0, 1]], 4),
-        ([[-1, 0, 1e-7], [1e-7, 1e-7, 1], [-1, 1e-7, 1]], 3),
-    ],
-)
-def test_echelon_tells_small_entries_from_rounding_error_in_any_unit(rows, rank, unit):
-    assert len(echelon(np.array(rows) * unit)) == rank
-
-
-def test_echelon_passes_over_a_nearly_redundant_row():
-    first, second = np.random.default_rng(0).standard_normal((2, 6))
-    reduced = echelon(np.array([first, first + 1e-9 * second, second]))
-    assert len(reduced) == 2
-    np.testing.assert_allclose(reduced @ linalg.null_space([first, second]), 0, atol=1e-14)
+        solved(np.array([[1.0, 2, 3, 5]]))

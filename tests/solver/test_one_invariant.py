@@ -168,7 +168,7 @@ def test_the_series_for_long_groups_agrees_with_newtons_method(law, groups, monk
     with monkeypatch.context() as patch:
         patch.setattr(_one_invariant, "_MAX_STEPS", 0)
         series = aidp.max_entropy(weights, sigma)
-    monkeypatch.setattr(_one_invariant, "solve_long_groups", lambda weights: None)
+    monkeypatch.setattr(_one_invariant, "_solve_by_series", lambda weights: None)
     newton = aidp.max_entropy(weights, sigma)
     np.testing.assert_allclose(series.variances, sigma**2, rtol=1e-14)
     draws = [noise.sample(rng=0) / sigma for noise in (series, newton)]

@@ -1,10 +1,12 @@
+"""Splitting and merging, checked alone: the dense solver would cover for them in small cases."""
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 import aidp
-from aidp.solver._split import split, unit_rows
-from tests.solver.laws import assert_optimal
+from aidp.solver._presolve import find_ties, split, unit_rows
+from tests.solver.laws import assert_optimal, assert_witness
 
 
 @pytest.mark.parametrize("convert", [np.array, sparse.csr_array])
@@ -41,3 +43,25 @@ def test_dense_rows_that_merely_repeat_are_one_invariant():
     once = aidp.laplace(np.ones(60), 10).epsilon(1e-6)
     assert aidp.laplace(np.outer([1, 1, -0.3], np.ones(60)), 10).epsilon(1e-6) == once
     assert split(np.array([[1, 1, 1], [1, 1, 1 + 1e-12]])).coupled
+
+
+@pytest.mark.parametrize(
+    ("rows", "first_of_its_kind", "keeps_kernel"),
+    [
+        ([[1, 1, 0, 0, 0], [0, 0, 1, -1, 0]], [0, 0, 2, 2, 4], True),
+        ([[2, 1, -1, 0, 0], [0, 0, 1, 1, 1]], [0, 0, 0, 3, 4], False),
+        ([[1, 1, 0, 0, 0], [0, 0, 1, 1, 1e-15]], [0, 0, 2, 3, 4], True),
+    ],
+)
+def test_which_cells_merge(rows, first_of_its_kind, keeps_kernel):
+    ties = find_ties(np.array(rows, dtype=float))
+    assert (ties.source == ties.source[:, None]).argmax(axis=1).tolist() == first_of_its_kind
+    assert ties.keeps_kernel is keeps_kernel
+    assert ties.rows.shape == (len(rows), len(set(first_of_its_kind)))
+
+
+def test_an_unbalanced_row_is_refused_without_a_solver():
+    rows = np.array([[1, 1, 1, 1], [0, 1, 1, 2.001]])
+    with pytest.raises(aidp.InfeasibleError) as caught:
+        find_ties(rows)
+    assert_witness(caught.value.witness, rows, np.ones(4))

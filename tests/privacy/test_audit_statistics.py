@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from aidp.privacy.auditing._run import _Test
-from aidp.privacy.auditing._statistics import learn_statistics, thresholds_for
+from aidp.privacy._audit_statistics import learn_statistics, thresholds_for
+from aidp.privacy.auditing import _Test
 
 FIRST, SECOND = np.array([7.0, 3.0, 5.0, -2.0]), np.array([6.0, 4.0, 5.0, 0.0])
 NOISE = np.random.default_rng(0).standard_normal((3, 300, 4)) @ np.triu(np.ones((4, 4)))

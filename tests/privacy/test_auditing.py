@@ -1,4 +1,4 @@
-"""The audit against mechanisms whose true ε is known. Every test is seeded."""
+"""The audit against mechanisms whose true ε is known, and its bounds. Every test is seeded."""
 
 import math
 
@@ -8,6 +8,7 @@ from scipy import stats
 
 from aidp import InputError
 from aidp.privacy import audit
+from aidp.privacy.auditing import Exceedances
 from experiments.benchmarks.timing import peak_bytes
 
 FIRST, SECOND = np.array([7.0, 3.0, 5.0]), np.array([6.0, 4.0, 5.0])
@@ -84,7 +85,7 @@ def test_a_leak_in_the_first_two_stages_alone_never_reaches_the_bound():
 
 
 def test_the_last_batch_stops_at_the_samples_asked_for(monkeypatch):
-    monkeypatch.setattr("aidp.privacy.auditing._run._BATCH_VALUES", 3 * 70)
+    monkeypatch.setattr("aidp.privacy.auditing._BATCH_VALUES", 3 * 70)
     asked = []
 
     def counted(data, size, rng):
@@ -256,8 +257,8 @@ def test_a_mechanism_may_overwrite_its_input_and_reuse_its_buffer():
 
 
 def test_memory_does_not_grow_with_the_samples(monkeypatch):
-    monkeypatch.setattr("aidp.privacy.auditing._run._LEARNING_VALUES", 3000)
-    monkeypatch.setattr("aidp.privacy.auditing._run._BATCH_VALUES", 3000)
+    monkeypatch.setattr("aidp.privacy.auditing._LEARNING_VALUES", 3000)
+    monkeypatch.setattr("aidp.privacy.auditing._BATCH_VALUES", 3000)
 
     def peak(samples):
         return peak_bytes(lambda: run(gaussian(1), samples=samples))
@@ -301,3 +302,45 @@ def test_bad_arguments_are_named(options, message):
 def test_a_negative_epsilon_is_refused_by_the_curve():
     with pytest.raises(InputError, match="must not be negative"):
         run(gaussian(1), samples=100).delta_curve([1, -0.5])
+
+
+def clopper_pearson(hits, runs, confidence):
+    return stats.binomtest(hits, runs).proportion_ci(confidence, method="exact")
+
+
+@pytest.mark.parametrize("confidence", [0.9, 0.999])
+@pytest.mark.parametrize(("hits", "rivals"), [(50, 0), (50, 50), (30, 4), (1, 1), (49, 49)])
+def test_bounds_use_the_exact_binomial_interval(hits, rivals, confidence):
+    p = clopper_pearson(hits, 50, confidence).low
+    q = clopper_pearson(rivals, 50, confidence).high
+    tally = Exceedances(np.array([hits]), np.array([rivals]), 50, confidence)
+    epsilons = np.array([0, 1.5])
+    assert tally.epsilon_bounds(p / 3) == pytest.approx([np.log(2 * p / 3 / q)], rel=1e-8)
+    assert tally.delta_bounds(epsilons)[:, 0] == pytest.approx(p - np.exp(epsilons) * q, rel=1e-8)
+    assert tally.delta_estimates(epsilons)[:, 0] == pytest.approx(
+        (hits - np.exp(epsilons) * rivals) / 50
+    )
+
+
+@pytest.mark.parametrize(("hits", "delta"), [(0, 0.0), (5, 0.5)])
+def test_an_event_no_likelier_than_delta_proves_nothing(hits, delta):
+    tally = Exceedances(np.array([hits]), np.array([0]), 50, 0.9)
+    assert tally.epsilon_bounds(delta).tolist() == [-np.inf]
+
+
+@pytest.mark.parametrize(("p", "q", "delta"), [(0.5, 0.1, 0), (0.3, 0.02, 0.1), (0.95, 0.6, 0.01)])
+def test_exact_chance_of_overstating_epsilon_is_within_the_confidence(p, q, delta):
+    runs = 60
+    hits, rivals = np.indices((runs + 1, runs + 1)).reshape(2, -1)
+    overstated = Exceedances(hits, rivals, runs, 0.8).epsilon_bounds(delta) > np.log(
+        (p - delta) / q
+    )
+    chance = stats.binom.pmf(hits, runs, p) * stats.binom.pmf(rivals, runs, q)
+    assert 0 < chance[overstated].sum() <= 0.2
+
+
+def test_a_huge_epsilon_does_not_overflow():
+    tally = Exceedances(np.array([40, 40]), np.array([0, 1]), 50, 0.9)
+    unseen, seen = tally.delta_estimates(np.array([1e4]))[0]
+    assert unseen == 0.8
+    assert seen < 0

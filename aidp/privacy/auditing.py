@@ -1,12 +1,17 @@
-"""A black-box audit: run a mechanism on two neighbours and bound its ε from below."""
+"""A black-box audit: run a mechanism on two neighbours and bound its ε from below.
+
+An (ε, δ) guarantee says p ≤ e^ε·q + δ, where p and q are the probabilities of one event on two
+neighbours. Clopper-Pearson bounds, a lower one on p and an upper one on q, can therefore refute it.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from aidp._errors import InputError
 from aidp._validation import (
@@ -19,13 +24,7 @@ from aidp._validation import (
     probability,
     whole_number,
 )
-from aidp.privacy.auditing._bounds import Exceedances
-from aidp.privacy.auditing._statistics import (
-    MAX_ENTRIES,
-    Statistic,
-    learn_statistics,
-    thresholds_for,
-)
+from aidp.privacy._audit_statistics import MAX_ENTRIES, Statistic, learn_statistics, thresholds_for
 
 __all__ = ["Audit", "audit"]
 
@@ -33,6 +32,47 @@ Mechanism: TypeAlias = Callable[[Floats, int, np.random.Generator], ArrayLike]
 
 _BATCH_VALUES = 2**17
 _LEARNING_VALUES = 2**21
+
+
+@dataclass(frozen=True)
+class Exceedances:
+    """For each event, how often it came in `runs` runs on each of two neighbours."""
+
+    hits: Indices
+    other_hits: Indices
+    runs: int
+    confidence: float
+
+    def epsilon_bounds(self, delta: float) -> Floats:
+        """Return each event's lower bound on ε at `delta`; −∞ where it proves nothing."""
+        p, q = self._limits()
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(p - delta, 0) / q)
+
+    def largest_possible_bound(self, delta: float) -> float:
+        """Return the bound on ε from an event that always comes on one neighbour and only there."""
+        certain = replace(self, hits=np.array([self.runs]), other_hits=np.array([0]))
+        return float(certain.epsilon_bounds(delta)[0])
+
+    def delta_bounds(self, epsilons: Floats) -> Floats:
+        """Return the lower bounds on δ, with one row per ε and one column per event."""
+        return _excess(*self._limits(), epsilons)
+
+    def delta_estimates(self, epsilons: Floats) -> Floats:
+        return _excess(self.hits / self.runs, self.other_hits / self.runs, epsilons)
+
+    def _limits(self) -> tuple[Floats, Floats]:
+        """Return a floor for p and a ceiling for q, which share the chance of error."""
+        error = (1 - self.confidence) / 2
+        hits, others, runs = self.hits, self.other_hits, self.runs
+        floor = special.betaincinv(np.maximum(hits, 1), runs - hits + 1, error)
+        ceiling = special.betainccinv(others + 1, np.maximum(runs - others, 1), error)
+        return np.where(hits == 0, 0.0, floor), np.where(others == runs, 1.0, ceiling)
+
+
+def _excess(p: Floats, q: Floats, epsilons: Floats) -> Floats:
+    # Beyond the cap e^ε overflows, and any q that a count can give already outweighs p.
+    return p - np.exp(np.minimum(epsilons, 700))[:, None] * q
 
 
 @dataclass(frozen=True)
@@ -192,7 +232,7 @@ def audit(
     }
 
     choosing = _tallies(tests.values(), run(samples * 2 // 5), confidence)
-    best = max(choosing, key=lambda name: _promise(choosing[name], delta))
+    best = max(choosing, key=lambda name: _strength(choosing[name], delta))
     event = choosing[best].epsilon_bounds(delta).argmax()
 
     counting = _tallies([tests[best]], run(samples), confidence)[best]
@@ -229,7 +269,7 @@ def _tallies(
     }
 
 
-def _promise(counts: Exceedances, delta: float) -> tuple[float, float]:
+def _strength(counts: Exceedances, delta: float) -> tuple[float, float]:
     """Rank by the bound on ε; where none is found, by δ(0), for the sake of the curve."""
     return max(counts.epsilon_bounds(delta).max(), 0), counts.delta_bounds(np.zeros(1)).max()
 

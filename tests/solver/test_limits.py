@@ -5,9 +5,8 @@ import pytest
 from scipy import sparse
 
 import aidp
-from aidp.noise import _max_entropy
-from aidp.solver import _gram, _oversized, _solve
-from aidp.solver._split import split
+from aidp.noise import _gaussian
+from aidp.solver import _limits, refuse_oversized, solve, split
 
 TABLE = aidp.margin_constraints((31, 40))
 BAND = sparse.diags_array([1.0] * 4, offsets=range(4), shape=(1100, 1103), format="csr")
@@ -21,7 +20,7 @@ CUBE = sparse.vstack(
 
 @pytest.fixture(autouse=True)
 def small_limit(monkeypatch):
-    monkeypatch.setattr(_gram, "MAX_OVERLAPPING_ROWS", 30)
+    monkeypatch.setattr(_limits, "MAX_OVERLAPPING_ROWS", 30)
 
 
 @pytest.mark.parametrize(
@@ -38,10 +37,10 @@ def small_limit(monkeypatch):
 )
 def test_too_much_overlap_is_refused_before_it_is_split(rows, limits, monkeypatch):
     for name, limit in limits.items():
-        monkeypatch.setattr(_gram, name, limit)
+        monkeypatch.setattr(_limits, name, limit)
     with pytest.raises(aidp.InputError, match="overlap too much"):
-        _solve.solve(split(sparse.csr_array(rows)), np.ones(rows.shape[1]))
-    monkeypatch.setattr(_max_entropy, "split", lambda _: pytest.fail("the rows were split"))
+        solve(split(sparse.csr_array(rows)), np.ones(rows.shape[1]))
+    monkeypatch.setattr(_gaussian, "split", lambda _: pytest.fail("the rows were split"))
     with pytest.raises(aidp.InputError, match="overlap too much"):
         aidp.max_entropy(rows, 1)
     with pytest.raises(aidp.InputError, match="overlap too much"):
@@ -62,5 +61,5 @@ def test_too_much_overlap_is_refused_before_it_is_split(rows, limits, monkeypatc
 )
 def test_what_the_solver_can_do_is_not_refused(rows):
     rows, sigma = sparse.csr_array(rows), np.ones(rows.shape[1])
-    _oversized.refuse_oversized(rows, sigma)
-    np.testing.assert_allclose(_solve.solve(split(rows), sigma).variances(), 1)
+    refuse_oversized(rows, sigma)
+    np.testing.assert_allclose(solve(split(rows), sigma).variances(), 1)

@@ -104,7 +104,7 @@ def test_a_folder_is_entered_through_its_interface():
 def test_the_api_page_lists_exactly_the_public_names(package):
     page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     section = page.split(f"## `{package.__name__}`\n")[1].split("\n## ")[0]
-    first_cells = " ".join(re.findall(r"^\| (`.*?`) \|", section, re.MULTILINE))
-    assert set(re.findall(r"`(\w+)", first_cells)) == set(package.__all__)
+    listed = " ".join(re.findall(r"^- (`.*?`):", section, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)", listed)) == set(package.__all__)
     assert all(hasattr(package, name) for name in package.__all__)
     assert not hasattr(package, "unknown")

@@ -74,7 +74,8 @@ class GaussianNoise:
         """Return whole counts plus this noise, fit to publish: `mu` holds for the result.
 
         The sampler is exact and cannot be seeded, and every call spends the budget again. The
-        result is real and keeps A·values to rounding error. Those totals get no protection.
+        result is real and keeps A·values to rounding error. Those totals get no protection. Its
+        variances exceed `variances` by at most about one part in 10⁶.
 
         Parameters
         ----------
@@ -87,6 +88,9 @@ class GaussianNoise:
         aidp.InputError
             If a cell dominates (under one sum, its σ² exceeds the others' together) or the law is
             at the edge of feasibility. Exact measurements cannot be reconciled into such a law.
+            Also if the invariants are dependent to about one part in 10⁶ but not exactly, or the
+            calibrated neighbours keep them only up to rounding, as 0.1 + 0.2 does 0.3. Under
+            "swap" beyond 1,500 overlapping groups, that is checked for only some of the swaps.
 
         Examples
         --------
@@ -259,7 +263,10 @@ def max_entropy(constraints: MatrixLike, sigma: ArrayLike) -> GaussianNoise:
     Parameters
     ----------
     constraints : (n,) or (k, n) array_like or sparse array
-        A, with one invariant in each row. Rows may overlap, nest or be redundant.
+        A, with one invariant in each row, taken at its exact values in any precision. Rows may
+        overlap, nest or be redundant. Disjoint and nested totals have no limit but memory. Each
+        set of linked rows may have 3,000 beside its disjoint ones, so a two-way table may have a
+        short side of 3,000, and 25 million cells.
     sigma : float, or (n,) or (rows, columns) array_like
         Positive standard deviations. The variances are met to 10⁻¹⁰, relative.
 

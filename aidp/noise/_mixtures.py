@@ -52,7 +52,8 @@ class ScaleMixture:
     def sample(self, size: int | None = None, *, rng: Seed = None) -> Floats:
         """Return one draw of shape (n,), or `size` draws of shape (size, n).
 
-        Raises `aidp.InfeasibleError` if independent scales come out unbalanced.
+        With independent scales, overlapping invariants are solved again for every draw. Raises
+        `aidp.InfeasibleError` if such scales come out unbalanced.
         """
         count = 1 if size is None else whole_number("size", size, minimum=0)
         rng, cells = generator(rng), self._layout.size

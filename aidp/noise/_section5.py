@@ -44,7 +44,10 @@ class BlockMechanism:
         return group_constraints(first_block[area])
 
     def reduced(self, level: str) -> Floats:
-        """Return R_reduced: the covariance of the noise in `totals(level)`, over σ_block²."""
+        """Return R_reduced: the covariance of the noise in `totals(level)`, over σ_block².
+
+        The level may have at most 5,000 areas.
+        """
         totals, states = self.totals(level), self.totals(next(iter(self._areas)))
         check_size(totals.shape[0])
         blocks = totals.sum(axis=1)
@@ -73,7 +76,8 @@ def block_mechanism(
     labels : mapping or data frame
         For each level, coarsest first, one label for each block, in any order of the blocks.
         The first level's totals are the invariants, and the last level names the blocks. A label
-        is read within its parent, so two states may each have a county "001".
+        is read within its parent, so two states may each have a county "001". A total over a
+        single block is refused, since it would give that block away.
     epsilon, delta : float or mapping
         One number, or one for each level but the first, by name.
     neighbours : {"move", "swap"}, optional

@@ -65,7 +65,8 @@ def sensitivity(
     constraints : (n,) or (k, n) array_like or sparse array
         The invariants A, which neighbours share.
     neighbours : {"move", "swap"}, aidp.Exchange or (m, n) array_like or sparse array
-        As for `aidp.gaussian_mechanism`.
+        As for `aidp.gaussian_mechanism`. If R correlates different groups, "swap" takes at most
+        20,000 distinct moves. Beyond 20 million comparisons of trades, it gives an upper bound.
 
     Raises
     ------

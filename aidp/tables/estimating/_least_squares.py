@@ -11,10 +11,8 @@ import numpy as np
 
 from aidp._tree import Hierarchy
 from aidp._validation import Floats
-from aidp.tables.estimating._listed_terms import listed_terms
-from aidp.tables.estimating._overlays import OverlayFit, Patch, patches
-from aidp.tables.estimating._terms import Interaction, Known, Term, interactions
-from aidp.tables.estimating._tree_passes import TreeLeastSquares
+from aidp.tables.estimating._terms import Interaction, Known, Term, interactions, listed_terms
+from aidp.tables.estimating._tree_fit import OverlayFit, Patch, TreeLeastSquares, patches
 from aidp.tables.model import ListedCategories, Marginal, Strategy, TableShape
 
 

@@ -68,16 +68,16 @@ def _project(
         return np.broadcast_to(margins[target], estimate.shape)
     result = np.empty(estimate.shape)
 
-    def solve(piece: TableShape, places: Sequence[slice]) -> None:
+    def solve(chunk: TableShape, places: Sequence[slice]) -> None:
         own = places[target.level]
         sums = {margin: known[..., places[margin.level]] for margin, known in margins.items()}
-        result[..., own] = _Projection(piece, target, sums).solve(
+        result[..., own] = _Projection(chunk, target, sums).solve(
             estimate[..., own], weight[own], near
         )
 
-    pieces = table.pieces(min(margin.level for margin in margins), target.level)
+    chunks = table.chunks(min(margin.level for margin in margins), target.level)
     with ThreadPoolExecutor(usable_cores()) as pool:
-        list(pool.map(lambda piece: solve(*piece), pieces))
+        list(pool.map(lambda chunk: solve(*chunk), chunks))
     return result
 
 

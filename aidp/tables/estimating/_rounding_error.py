@@ -1,7 +1,8 @@
 """The variance that rounding to whole numbers adds to a count or to a sum.
 
-Rounding keeps certain totals within 1 of their real values, and each such *piece* adds a variance
-of up to 1/6. A sum is charged for the fewest pieces that make it up, with their weights squared.
+Rounding keeps certain totals within 1 of their real values, and each such *controlled total* adds
+a variance of up to 1/6. A sum is charged one rounding for each of the fewest controlled totals that
+make it up, times its weight squared.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from aidp._validation import Floats, Indices
-from aidp.tables.estimating._paired_rounding import Chain, chains
+from aidp.tables.estimating._rounding import Chain, chains
 from aidp.tables.estimating._sums import Sums, add_by, run_starts
 from aidp.tables.model import Attributes, Marginal, TableShape
 
@@ -26,27 +27,29 @@ class _Entries(NamedTuple):
     weight: Floats
 
 
-def with_rounding(variance: Floats, pieces: Floats) -> Floats:
+def with_rounding(variance: Floats, roundings: Floats) -> Floats:
     """The variance of sums after rounding, from that before.
 
-    Several pieces may each be noisy though their sum is not, so only a lone piece adds less under
-    small noise. A sum without noise is whole already.
+    Several controlled totals may each be noisy though their sum is not, so only a lone one adds
+    less under small noise. A sum without noise is whole already.
     """
-    variance, pieces = np.broadcast_arrays(variance, pieces)
+    variance, roundings = np.broadcast_arrays(variance, roundings)
     alone = rounded_variance(variance.ravel()).reshape(variance.shape)
-    return np.where((pieces == 1) | (variance == 0), alone, variance + pieces / 6)
+    return np.where((roundings == 1) | (variance == 0), alone, variance + roundings / 6)
 
 
-def most_rounding(table: TableShape, sums: Sums, pieces: Floats, lone: NDArray[np.bool_]) -> Floats:
-    """The variance that an interval allows for rounding, where the pieces may be correlated.
+def most_rounding(
+    table: TableShape, sums: Sums, roundings: Floats, lone: NDArray[np.bool_]
+) -> Floats:
+    """The variance that an interval allows for rounding, whose errors may be correlated.
 
     With attributes, cells are rounded against their neighbours. The four cells of a 2 × 2 table
     can move as one, which gives a diagonal twice the variance, and a difference up to 4 times.
     """
     if table.is_nested:
-        return pieces / 6
+        return roundings / 6
     plain = sums.are_rectangles()
-    return pieces / 6 * np.select([plain & lone, plain, sums.have_both_signs()], [1, 1.25, 4], 2)
+    return roundings / 6 * np.select([plain & lone, plain, sums.have_both_signs()], [1, 1.25, 4], 2)
 
 
 def rounded_variance(variance: Floats) -> Floats:
@@ -66,10 +69,10 @@ def rounded_variance(variance: Floats) -> Floats:
     return result
 
 
-def pieces_of_marginal(
+def roundings_of_marginal(
     table: TableShape, invariants: Sequence[Marginal], marginal: Marginal
 ) -> Floats:
-    """`pieces_of_sums` for each count, with areas and categories taken apart for speed.
+    """`roundings_of_sums` for each count, with areas and categories taken apart for speed.
 
     It broadcasts to the shape of `TableLeastSquares.variance`.
     """
@@ -80,13 +83,15 @@ def pieces_of_marginal(
         inside = table.overlay_sums[marginal.overlay - 1].tocoo()
         areas = _Entries(inside.row.astype(np.intp), inside.col.astype(np.intp), inside.data * 1.0)
         if table.is_nested:
-            return _runs(table, invariants[-1], place.level, areas, table.areas(place))[None]
+            return _roundings_of_runs(
+                table, invariants[-1], place.level, areas, table.areas(place)
+            )[None]
         leaves = np.bincount(inside.row, minlength=table.areas(place))
     else:
         leaves = tree.descendants(place.level, tree.depth)
 
     def across_areas(top: int) -> tuple[Floats, Floats]:
-        """The pieces of each area below level `top`, and its whole nodes of that level."""
+        """The roundings of each area below level `top`, and its whole nodes of that level."""
         if marginal.overlay:
             left, whole = _merge(areas, _area_steps(table, place.level, top), leaves.size)
             return left, add_by(whole.owner, whole.weight, leaves.size)
@@ -116,14 +121,14 @@ def pieces_of_marginal(
     )
 
 
-def pieces_of_sums(table: TableShape, invariants: Sequence[Marginal], sums: Sums) -> Floats:
-    """The fewer pieces that the two chains of `_paired_rounding` need for each sum."""
+def roundings_of_sums(table: TableShape, invariants: Sequence[Marginal], sums: Sums) -> Floats:
+    """The fewer roundings that the two chains of `_rounding` need for each sum."""
     level, attributes, _ = sums.marginal
     entries, width = sums.weights.tocoo(), sums.weights.shape[1]
     row, group = entries.row.astype(np.intp), entries.col.astype(np.intp)
     if table.is_nested:
         areas = _Entries(sums.sum[row], sums.node[row], entries.data)
-        return _runs(table, invariants[-1], level, areas, sums.size)
+        return _roundings_of_runs(table, invariants[-1], level, areas, sums.size)
 
     def across_areas(
         owner: Indices, rest: _Entries, top: int, count: int
@@ -164,7 +169,7 @@ def pieces_of_sums(table: TableShape, invariants: Sequence[Marginal], sums: Sums
     return np.minimum(one, other + add_by(roots, left, sums.size))
 
 
-def _runs(
+def _roundings_of_runs(
     table: TableShape, invariant: Marginal, level: int, areas: _Entries, count: int
 ) -> Floats:
     """A running sum errs at each change of weight, with variance 1/12, and so 1/6 for a run.

@@ -1,20 +1,78 @@
-"""The standard error of every count that a release publishes, and of any sum of them."""
+"""The standard error of every count that a release publishes, and the interval of any sum.
+
+docs/reconciling.md derives both.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from aidp._validation import Floats, Indices
-from aidp.tables.estimating._intervals import SumErrors
+from aidp.privacy import GAUSSIAN, NoiseLaw
 from aidp.tables.estimating._least_squares import TableLeastSquares
 from aidp.tables.estimating._rounding_error import (
     most_rounding,
-    pieces_of_marginal,
-    pieces_of_sums,
+    roundings_of_marginal,
+    roundings_of_sums,
     with_rounding,
 )
-from aidp.tables.estimating._sums import Sums, one_draw, run_starts, term_variances
+from aidp.tables.estimating._sums import Sums, add_by, one_draw, run_starts, term_variances
 from aidp.tables.estimating._terms import row_squares
 from aidp.tables.model import Marginal, Strategy
+
+# The error is bounded as if it were one of these sums of equal Laplace draws, or Gaussian.
+_DRAWS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
+# Equal draws are the worst in every case tested. That is not proved, so there is this to spare.
+_UNEQUAL_DRAWS = 1.004
+# Quantiles are tabulated at these ratios of the noise to the step of rounding.
+_RATIOS = np.append(0, 2.0 ** np.arange(-30, 6.01, 1 / 8))
+
+
+class SumErrors(NamedTuple):
+    """What is known of the error of each of several sums."""
+
+    variance: Floats  # as published, with rounding
+    noise: Floats  # the variance before rounding
+    rounding: Floats  # the most variance that rounding adds
+    one_draw: Floats  # the most variance that a single Laplace measurement adds
+    largest_weight: Floats
+    least_weight: Floats  # of those that are not 0
+
+    @classmethod
+    def exact(cls, size: int) -> "SumErrors":
+        return cls(*np.zeros((6, size)))._replace(least_weight=np.full(size, np.inf))
+
+    def pooled(self, owners: Indices, size: int) -> "SumErrors":
+        """The errors of `size` sums, each made of the independent sums that it owns."""
+        result = self.exact(size)
+        for total, own in zip(result[:3], self[:3], strict=True):
+            total += add_by(owners, own, size)
+        np.maximum.at(result.one_draw, owners, self.one_draw)
+        np.maximum.at(result.largest_weight, owners, self.largest_weight)
+        np.minimum.at(result.least_weight, owners, self.least_weight)
+        return result
+
+    def margins(self, law: NoiseLaw, confidence: float) -> Floats:
+        """The half-width of an interval that holds the truth with at least this probability."""
+        # One rounding is taken exactly. Any others are counted with the noise.
+        step = np.minimum(self.largest_weight, np.sqrt(6 * self.rounding * (1 + 1e-9)))
+        deviation = np.sqrt(self.noise + np.maximum(self.rounding - step**2 / 6, 0))
+        quantile = _quantile(deviation, step, GAUSSIAN, 1, confidence)
+        if law.has_heavy_tails:
+            for draws, following in zip(_DRAWS, (*_DRAWS[1:], math.inf), strict=True):
+                # At least noise/one_draw draws make up a sum.
+                if (own := np.flatnonzero(self.noise / following < self.one_draw)).size:
+                    heavier = _quantile(deviation[own], step[own], law, draws, confidence)
+                    quantile[own] = np.maximum(quantile[own], heavier)
+            quantile *= _UNEQUAL_DRAWS
+        margin = quantile + step / 2
+        # With weights of one size, the error is a multiple of that size.
+        even = np.flatnonzero((self.largest_weight == self.least_weight) & (step > 0))
+        margin[even] = np.floor(margin[even] / self.least_weight[even]) * self.least_weight[even]
+        return margin
 
 
 class StandardErrors:
@@ -40,24 +98,18 @@ class StandardErrors:
             return summed, np.ones(summed.shape[1], np.intp)
         variance = self._fit.variance(marginal) * (factor * self.strategy.inflation(marginal.level))
         if rounded and self.strategy.whole and variance.any():
-            pieces = pieces_of_marginal(table, self.strategy.invariants, marginal)
-            variance = with_rounding(variance, pieces)
+            roundings = roundings_of_marginal(table, self.strategy.invariants, marginal)
+            variance = with_rounding(variance, roundings)
         return variance, table.siblings(marginal)
-
-    def of_sums(
-        self, marginal: Marginal, size: int, sums: Indices, counts: Indices, weights: Floats
-    ) -> Floats:
-        """The variances of `size` weighted sums of a marginal at or below the roots.
-
-        Entry i adds `weights[i]` times the count `counts[i]` of the flattened marginal to the sum
-        `sums[i]`. The coarser the marginal, the less time it takes.
-        """
-        return self.errors_of_sums(marginal, size, sums, counts, weights).variance
 
     def errors_of_sums(
         self, marginal: Marginal, size: int, sums: Indices, counts: Indices, weights: Floats
     ) -> SumErrors:
-        """The same, with all else that their intervals need."""
+        """The errors of `size` weighted sums of a marginal at or below the roots.
+
+        Entry i adds `weights[i]` times the count `counts[i]` of the flattened marginal to the sum
+        `sums[i]`. The coarser the marginal, the less time it takes.
+        """
         assert marginal.level >= self.strategy.root and not marginal.overlay
         if not weights.any():
             return SumErrors.exact(size)
@@ -77,11 +129,11 @@ class StandardErrors:
         if self.strategy.whole:
             least, largest = parts.weight_range()
             errors.least_weight[noisy], errors.largest_weight[noisy] = least[noisy], largest[noisy]
-            pieces = pieces_of_sums(self.table, self.strategy.invariants, parts) * noisy
+            roundings = roundings_of_sums(self.table, self.strategy.invariants, parts) * noisy
             # Twice a count has twice its error, whatever that is.
             unit = np.where(least == largest, largest, 1) ** 2
-            errors.variance[:] = with_rounding(noise / unit, pieces / unit) * unit
-            errors.rounding[:] = most_rounding(self.table, parts, pieces, pieces == unit)
+            errors.variance[:] = with_rounding(noise / unit, roundings / unit) * unit
+            errors.rounding[:] = most_rounding(self.table, parts, roundings, roundings == unit)
         return errors.pooled(owners, size)
 
     def _by_root(
@@ -98,3 +150,34 @@ class StandardErrors:
         shape = pairs.size, self.table.categories.size(marginal.attributes)
         rows = sparse.csr_array((weights.astype(float), (row, group)), shape)
         return owner[starts], roots[starts], Sums(marginal, starts.size, part, node, rows)
+
+
+def _quantile(
+    deviation: Floats, step: Floats, law: NoiseLaw, draws: int, confidence: float
+) -> Floats:
+    """Of |X + U|, for noise X with this deviation and U uniform on ±step/2."""
+    if law == GAUSSIAN and not step.any():
+        return deviation * -special.ndtri((1 - confidence) / 2)
+    table = _quantiles(law, draws, confidence)
+    result = deviation * (table[-1] / _RATIOS[-1])
+    # The quantile is convex in the deviation, so the line between two entries lies above it.
+    near = np.flatnonzero(deviation < _RATIOS[-1] * step)
+    result[near] = step[near] * np.interp(deviation[near] / step[near], _RATIOS, table)
+    return result
+
+
+@lru_cache(maxsize=64)
+def _quantiles(law: NoiseLaw, draws: int, confidence: float) -> Floats:
+    """For a step of 1, by bisection. P(|X + U| > q) is the mean of P(|X| > x) over q ± ½."""
+
+    def excess(x: Floats) -> Floats:
+        return law.mean_excess(np.minimum(np.abs(x), 100), draws) + 2 * np.maximum(-x, 0)
+
+    scale = _RATIOS[1:]
+    low, high = np.zeros(scale.size), 0.5 + 40 * scale
+    for _ in range(50):
+        q = (low + high) / 2
+        tail = scale * (excess((q - 0.5) / scale) - excess((q + 0.5) / scale))
+        enough = tail <= 1 - confidence
+        low, high = np.where(enough, low, q), np.where(enough, q, high)
+    return np.append(confidence / 2, high)

@@ -13,10 +13,8 @@ from scipy import sparse
 
 from aidp._validation import Floats, Indices
 from aidp.tables.estimating._least_squares import TermFit
-from aidp.tables.estimating._terms import row_squares
+from aidp.tables.estimating._terms import BLOCK, row_squares
 from aidp.tables.model import Marginal
-
-_BLOCK = 2**22
 
 
 @dataclass(frozen=True)
@@ -134,7 +132,7 @@ def _overlay_gains(fit: TermFit, sums: Sums) -> Floats:
             at = row, columns[nodes[inside] - place.start]
             weights = sparse.csr_array((entries.data[inside], at), (pairs.size, gains.shape[1]))
             starts = run_starts(pairs // width)
-        step = max(1, _BLOCK // max(pairs.size, 1))
+        step = max(1, BLOCK // max(pairs.size, 1))
         for first in range(0, len(gains) if pairs.size else 0, step):
             block = (weights @ gains[first : first + step].T).T
             ends = np.add.outer(np.arange(len(block)) * pairs.size, starts).ravel()

@@ -129,7 +129,7 @@ class ListedCategories(Categories):
 # the areas of an overlay. Any axes before these pass through.
 
 
-# Pieces of about this many cells stay in the processor's cache.
+# Chunks of about this many cells stay in the processor's cache.
 _CHUNK_CELLS = 2**16
 
 
@@ -259,7 +259,7 @@ class TableShape:
         places[:, areas < 0] = -1
         return places.ravel()
 
-    def pieces(self, top: int, bottom: int) -> Iterator[tuple["TableShape", Sequence[slice]]]:
+    def chunks(self, top: int, bottom: int) -> Iterator[tuple["TableShape", Sequence[slice]]]:
         """Cut the levels down to `bottom` into small tables that hold whole nodes of `top`.
 
         Each comes with the place of its nodes in every level from `top` down.

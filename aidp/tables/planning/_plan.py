@@ -11,8 +11,7 @@ from aidp.tables.estimating import StandardErrors
 from aidp.tables.files import Facts, describe, merge_certificates
 from aidp.tables.measuring import PublicFacts, calibrate_table
 from aidp.tables.model import Settings, TableShape
-from aidp.tables.planning._budget import meet_target
-from aidp.tables.planning._search import Progress
+from aidp.tables.planning._search import Progress, meet_target
 from aidp.tables.reading import Reader
 
 

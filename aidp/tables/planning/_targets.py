@@ -9,7 +9,7 @@ import numpy as np
 from aidp._errors import InputError
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices
-from aidp.tables.estimating import ChosenCounts, StandardErrors
+from aidp.tables.estimating import StandardErrors, Workload
 from aidp.tables.model import Marginal, Settings, TableShape
 
 # With the variances times this, what is left of an error is rounding.
@@ -45,8 +45,8 @@ class TargetErrors:
         targets = self._settings.targets()
         return (m for m, error in targets.items() if self._largest(m, factor) > error**2)
 
-    def worst(self, marginal: Marginal, factor: float) -> tuple[Marginal, int, Indices]:
-        """The count with the largest error, for `ChosenCounts.choose` on the joined parts."""
+    def worst_case(self, marginal: Marginal, factor: float) -> tuple[Marginal, int, Indices]:
+        """The count with the largest error, for `Workload.add` on the joined parts."""
         root = self._settings.root
         above = marginal.level < root
         source, offset, found = marginal.at(root) if above else marginal, 0, []
@@ -63,7 +63,7 @@ class TargetErrors:
         _, largest, own = max(found, key=lambda each: each[0])
         return source, largest, np.concatenate([each[2] for each in found]) if above else own
 
-    def room(self, marginal: Marginal) -> float:
+    def largest_factor(self, marginal: Marginal) -> float:
         """The factor at which a target with noise is just met."""
         from scipy.optimize import brentq  # slow to load, and needed only for targets
 
@@ -72,7 +72,7 @@ class TargetErrors:
         def excess(log_factor: float) -> float:
             return math.log(self._largest(marginal, math.exp(log_factor)) / error**2)
 
-        # Rounding only adds to an error, so the room is at most what real values would have.
+        # Rounding only adds to an error, so the factor is at most what real values would have.
         high = 100 - excess(100) + 1e-6
         low = high - 1
         while excess(low) > 0:
@@ -85,7 +85,7 @@ class TargetErrors:
         return float(sum(parts) if marginal.level < self._settings.root else max(parts))
 
 
-class Watch:
+class WorkingSet:
     """The counts that have had a target's largest error, each with the variance that it may have.
 
     A search looks at these alone, and then asks `confirms` whether another has overtaken them.
@@ -93,25 +93,25 @@ class Watch:
 
     def __init__(self, settings: Settings, tables: Sequence[TableShape]) -> None:
         self._settings, self._tables = settings, tables
-        self._counts = ChosenCounts(settings, _joined(tables))
+        self._counts = Workload(settings, _joined(tables))
         self._allowed = np.empty(0)
         self._variances = lru_cache(4)(lambda key: self._counts.variances(np.frombuffer(key)))
 
-    def rooms(self, precisions: Floats) -> tuple[Floats, Floats]:
-        """Each count's allowed variance over its variance, and the slopes of that."""
-        variances, slopes = self._variances(precisions.tobytes())
-        rooms = self._allowed / variances
-        return rooms, -(rooms / variances)[:, None] * slopes
+    def ratios(self, precisions: Floats) -> tuple[Floats, Floats]:
+        """Each count's allowed variance over its variance, and the gradients of that."""
+        variances, gradients = self._variances(precisions.tobytes())
+        ratios = self._allowed / variances
+        return ratios, -(ratios / variances)[:, None] * gradients
 
     def confirms(self, precisions: Floats) -> bool:
-        """Whether no count of the table has less room than these. Any that has is now watched."""
+        """Whether no count of the table is nearer its target than these. Any that is joins them."""
         measured = zip(self._settings.measurable, precisions, strict=True)
         deviations = {m: precision**-0.5 for m, precision in measured if precision}
         errors = TargetErrors(self._settings, self._tables, deviations)
-        least = self.rooms(precisions)[0].min() if self._allowed.size else 1 / _NO_NOISE
-        tighter = {m: errors.room(m) for m in errors.missed(least * (1 - 1e-6))}
-        for marginal, room in tighter.items():
-            self._counts.choose(*errors.worst(marginal, room))
+        least = self.ratios(precisions)[0].min() if self._allowed.size else 1 / _NO_NOISE
+        tighter = {m: errors.largest_factor(m) for m in errors.missed(least * (1 - 1e-6))}
+        for marginal, factor in tighter.items():
+            self._counts.add(*errors.worst_case(marginal, factor))
         if tighter:
             self._variances.cache_clear()
             variances = self._variances(precisions.tobytes())[0][self._allowed.size :]

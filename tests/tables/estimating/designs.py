@@ -9,7 +9,7 @@ from scipy import linalg
 
 from aidp import InputError
 from aidp._tree import Hierarchy
-from aidp.tables.estimating._disclosure import tangled
+from aidp.tables.estimating import tangled
 from aidp.tables.model import Categories, ListedCategories, Marginal, Settings, TableShape, subsets
 
 

@@ -21,10 +21,10 @@ def reconciled(seed, totals=TOTALS):
     return NOISE.reconcile(known | {Marginal(1): totals})
 
 
-@pytest.mark.parametrize("piece", [1, 2**16])
+@pytest.mark.parametrize("chunk", [1, 2**16])
 @pytest.mark.parametrize("seed", range(10))
-def test_each_level_meets_the_optimality_conditions(seed, piece, monkeypatch):
-    monkeypatch.setattr("aidp.tables.model._shape._CHUNK_CELLS", piece)
+def test_each_level_meets_the_optimality_conditions(seed, chunk, monkeypatch):
+    monkeypatch.setattr("aidp.tables.model._shape._CHUNK_CELLS", chunk)
     plain = reconciled(seed)
     cells = make_nonnegative(NOISE, plain, {Marginal(1): TOTALS})
     assert cells.min() == 0

@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aidp._tree import Hierarchy
-from aidp.tables.estimating._paired_rounding import chains
-from aidp.tables.estimating._rounding import round_cells, round_table
+from aidp.tables.estimating._rounding import chains, round_cells, round_table
 from aidp.tables.estimating._rounding_error import rounded_variance
 from aidp.tables.model import Categories, Marginal, TableShape, subsets
 

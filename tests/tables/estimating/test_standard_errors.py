@@ -38,7 +38,9 @@ def measured(strategy, cells, rng):
 
 def of_sums(errors, marginal, weights):
     sums, counts = np.nonzero(weights)
-    return errors.of_sums(marginal, len(weights), sums, counts, weights[sums, counts])
+    return errors.errors_of_sums(
+        marginal, len(weights), sums, counts, weights[sums, counts]
+    ).variance
 
 
 def in_the_tree(strategy):

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import aidp
 from aidp.tables.estimating import StandardErrors
 from aidp.tables.measuring import PublicFacts, calibrate_table
-from aidp.tables.planning._budget import meet_target
+from aidp.tables.planning._search import meet_target
 from tests.effort import examples
 from tests.tables.crossed import Table
 from tests.tables.estimating.designs import designs

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from aidp._errors import InputError
 from aidp._tree import Hierarchy
-from aidp.tables.estimating._tree_passes import TreeLeastSquares
+from aidp.tables.estimating._tree_fit import TreeLeastSquares
 
 
 def ragged(seed):

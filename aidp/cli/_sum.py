@@ -13,9 +13,9 @@ from rich.table import Table
 from aidp._errors import InputError
 from aidp.cli._terminal import console, plain_messages, say, visible
 from aidp.tables import plural
-from aidp.tables.files import staged, table_format, write_table
-from aidp.tables.loading import PublishedFiles, sum_parts
+from aidp.tables.files import PublishedFiles, staged, table_format, write_table
 from aidp.tables.reading import split_names
+from aidp.tables.summing import sum_parts
 
 _MOST_SHOWN = 200
 

@@ -13,8 +13,14 @@ import polars as pl
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices, Seed, generator, whole_number
 from aidp.tables.estimating import sample_errors
-from aidp.tables.files import add_totals, split_totals
-from aidp.tables.loading import Certificate, Part, PublishedFiles, bias_of, sum_parts, whole_table
+from aidp.tables.files import (
+    Certificate,
+    PublishedFiles,
+    ReleasedPart,
+    totals_of_parts,
+    whole_table,
+)
+from aidp.tables.summing import bias_of, sum_parts
 
 
 @dataclass(frozen=True)
@@ -117,13 +123,13 @@ class Release:
         return Certificate(self.certificate)
 
     @cached_property
-    def _whole(self) -> Part:
+    def _whole(self) -> ReleasedPart:
         return whole_table(self.table, self._checked)
 
-    def _parts(self) -> Iterable[Part]:
+    def _parts(self) -> Iterable[ReleasedPart]:
         return [self._whole]
 
-    def _places(self, part: Part) -> Indices | None:
+    def _places(self, part: ReleasedPart) -> Indices | None:
         """Where each of a part's rows of `table` lies in its flattened cells."""
         return part.places
 
@@ -147,23 +153,16 @@ class _Loaded(Release):
 
     @cached_property
     def totals(self) -> pl.DataFrame:
-        count, frames = self._checked.count, []
-        for part in self._parts():
-            settings = part.settings
-            frames.append(part.totals(count))
-        if len(frames) == 1:
-            return frames[0]
-        shared, own = zip(*(split_totals(frame, settings) for frame in frames), strict=True)
-        return pl.concat([add_totals(shared, settings, count), *own])
+        return totals_of_parts(self._parts(), self._checked.count)
 
     @cached_property
     def measurements(self) -> pl.DataFrame | None:
         return self._files.measurements()
 
-    def _parts(self) -> Iterable[Part]:
+    def _parts(self) -> Iterable[ReleasedPart]:
         return self._files.parts()
 
-    def _places(self, part: Part) -> Indices | None:
+    def _places(self, part: ReleasedPart) -> Indices | None:
         return part.in_key_order
 
 

@@ -10,9 +10,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from aidp import InputError, load
-from aidp.tables.loading import PublishedFiles, _published_files
+from aidp.tables.files import PublishedFiles, _loading
 from aidp.tables.parts._draw import Draw
-from tests.tables.loading.releases import BANDS, true_counts
+from tests.tables.releases import BANDS, true_counts
 
 OPTIONS = "--count pop --levels state,county,block --invariant state --epsilon 1 --delta 1e-6"
 SCHEMAS = ["--by sex,age", "--by sex,age,band --domain bands.csv --overlay district"]
@@ -63,14 +63,14 @@ def test_a_folder_has_the_errors_of_one_file(aidp, release, schema, law):
 
 def test_a_folder_is_read_one_part_at_a_time(aidp, release, monkeypatch):
     release("states --by sex,age -o parts")
-    held, read = [], _published_files.part_of_cells
+    held, read = [], _loading.part_of_cells
 
     def watched(*arguments):
         assert all(earlier() is None for earlier in held)
         held.append(weakref.ref(part := read(*arguments)))
         return part
 
-    monkeypatch.setattr(_published_files, "part_of_cells", watched)
+    monkeypatch.setattr(_loading, "part_of_cells", watched)
     load("parts").sum("sex")
     assert len(held) == 2
 

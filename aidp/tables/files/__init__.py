@@ -1,4 +1,7 @@
-"""From `Keys` and estimates to frames, the certificate, and files that appear together."""
+"""Each file that a release publishes, described once, for writing and for loading.
+
+Loading guesses nothing: a file that does not match its certificate is refused.
+"""
 
 from aidp.tables.files._certificate import (
     FORMAT_VERSION,
@@ -7,21 +10,22 @@ from aidp.tables.files._certificate import (
     describe,
     merge_certificates,
 )
+from aidp.tables.files._checked_certificate import Certificate
 from aidp.tables.files._formats import (
     TABLE_SUFFIXES,
+    columns_of,
+    is_csv,
+    reading,
+    scan,
     table_format,
     unguarded,
+    with_text_keys,
     write_csv,
     write_json,
     write_table,
 )
-from aidp.tables.files._frames import (
-    marginal_frame,
-    measurement_frame,
-    measurements_frame,
-    totals_frame,
-    with_text_keys,
-)
+from aidp.tables.files._loading import PublishedFiles
+from aidp.tables.files._measurements import measurements_frame
 from aidp.tables.files._staging import (
     Draft,
     check_targets,
@@ -31,4 +35,18 @@ from aidp.tables.files._staging import (
     staged,
     sync_folder,
 )
-from aidp.tables.files._totals_of_parts import add_totals, split_totals, write_totals
+from aidp.tables.files._table import (
+    ReleasedPart,
+    marginal_frame,
+    number_rows,
+    one_of_each,
+    row_keys,
+    whole_table,
+)
+from aidp.tables.files._totals import (
+    add_totals,
+    split_totals,
+    totals_frame,
+    totals_of_parts,
+    write_totals,
+)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from aidp.tables.files._formats import write_table
+from aidp.tables.files import write_table
 
 
 def written(table, suffix=".csv"):

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from aidp import InputError, PrivacyWarning
-from aidp.tables.files._staging import Draft, staged
+from aidp.tables.files import Draft, staged
 
 
 @pytest.fixture(params=["nameless", "named"])

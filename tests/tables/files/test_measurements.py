@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 from scipy import stats
 
 import aidp
-from tests.tables.loading.releases import KINDS, LEVELS, columns_of, released, true_counts
+from tests.tables.releases import KINDS, LEVELS, columns_of, released, true_counts
 
 
 @pytest.fixture

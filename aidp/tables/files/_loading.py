@@ -1,4 +1,4 @@
-"""Find the files of a release, and read them one part at a time."""
+"""Find the files of a published release, and read them one part at a time."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,18 +8,24 @@ from pathlib import Path
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables.loading import _files
-from aidp.tables.loading._certificate import Certificate, mismatch
-from aidp.tables.loading._measurements import (
+from aidp.tables.files._checked_certificate import Certificate, mismatch
+from aidp.tables.files._formats import (
+    columns_of,
+    read_json,
+    read_released,
+    reading,
+    released_batches,
+    scan,
+)
+from aidp.tables.files._measurements import (
     check_has_cells,
     check_measurement_columns,
     part_of_measurements,
     split_into_parts,
     unbiased,
 )
-from aidp.tables.loading._part import (
-    Part,
-    check_columns,
+from aidp.tables.files._table import (
+    ReleasedPart,
     check_std_errors,
     part_of_cells,
     row_keys,
@@ -38,22 +44,22 @@ class PublishedFiles:
 
     def __init__(self, path: Path, certificate: Path | None) -> None:
         path = path.absolute()
-        with _files.reading(path):
+        with reading(path):
             path.stat()
         self._is_folder = path.is_dir()
-        self.are_measurements = not self._is_folder and SUMMARY_LEVEL in _files.columns_of(path)
+        self.are_measurements = not self._is_folder and SUMMARY_LEVEL in columns_of(path)
         self.path, self._whole = path, None
         self.certificate_path = certificate or _certificate_for(path)
-        self.certificate = Certificate(_files.read_json(self.certificate_path))
+        self.certificate = Certificate(read_json(self.certificate_path))
         if self.are_measurements:
             self.certificate = unbiased(self.certificate)
-            check_measurement_columns(_files.columns_of(path), self.certificate)
+            check_measurement_columns(columns_of(path), self.certificate)
         if self._is_folder:
             self._check_folder()
         elif not self.are_measurements:
-            self._whole = whole_table(_files.read_released(path), self.certificate)
+            self._whole = whole_table(read_released(path), self.certificate)
         elif not self.certificate.parts:
-            check_has_cells(rows := _files.read_released(path), self.certificate)
+            check_has_cells(rows := read_released(path), self.certificate)
             self._whole = part_of_measurements(rows, self.certificate)
             self.certificate.check_sizes(self._whole.sizes)
 
@@ -66,10 +72,10 @@ class PublishedFiles:
     def measurements(self) -> pl.DataFrame | None:
         if not self.are_measurements:
             return None
-        rows = _files.read_released(self.path)
+        rows = read_released(self.path)
         return rows.cast(dict.fromkeys([self.certificate.count, STD_ERROR], pl.Float64))
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self) -> Iterator[ReleasedPart]:
         if self._whole is not None:
             yield self._whole
             return
@@ -83,14 +89,14 @@ class PublishedFiles:
         if len(roots) > 1 and (twice := (every := pl.concat(roots)).is_duplicated()).any():
             raise mismatch(f"two of its parts have {row_keys(every, twice.arg_true()[0])}")
 
-    def _read_parts(self) -> Iterator[Part]:
+    def _read_parts(self) -> Iterator[ReleasedPart]:
         if not self.are_measurements:
             return map(self._read_part, self.tables)
-        pieces = split_into_parts(_files.released_batches(self.path), self.certificate)
+        pieces = split_into_parts(released_batches(self.path), self.certificate)
         return (part_of_measurements(rows, self.certificate) for rows in pieces)
 
-    def _read_part(self, path: Path) -> Part:
-        rows = _files.read_released(path)
+    def _read_part(self, path: Path) -> ReleasedPart:
+        rows = read_released(path)
         try:
             part = part_of_cells(rows, self.certificate)
             check_std_errors(rows, part, self.certificate)
@@ -108,11 +114,9 @@ class PublishedFiles:
         for path in self.tables:
             if not path.exists():
                 raise mismatch(f"its part {path} is missing")
-            check_columns(
-                _files.columns_of(path), [*certificate.keys, certificate.count, STD_ERROR]
-            )
-            with _files.reading(path):
-                rows += _files.scan(path).select(pl.len()).collect().item()
+            certificate.check_columns(columns_of(path))
+            with reading(path):
+                rows += scan(path).select(pl.len()).collect().item()
         if rows != (cells := [0, *certificate.sizes.values()][-1]):
             raise mismatch(f"its parts have {rows:,} rows, where the certificate has {cells:,}")
 
@@ -141,6 +145,6 @@ def _certificate_for(path: Path) -> Path:
 def _names(certificate: Path, measurements: Path) -> bool:
     with suppress(InputError, OSError):
         if certificate.is_file() and certificate.stat().st_size < 2**24:
-            facts = _files.read_json(certificate)
+            facts = read_json(certificate)
             return isinstance(facts, dict) and facts.get("measurements") == measurements.name
     return False

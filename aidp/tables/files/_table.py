@@ -1,4 +1,4 @@
-"""A released table, or one part of it, as its keys, its cells and the law of their errors."""
+"""The released table: from estimated cells to its rows, and from those rows back to cells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,20 +10,74 @@ from numpy.typing import NDArray
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables.estimating import StandardErrors, totals_of
-from aidp.tables.files import marginal_frame, totals_frame, with_text_keys
-from aidp.tables.loading._certificate import Certificate, mismatch
-from aidp.tables.loading._numbering import combine, one_of_each
-from aidp.tables.model import STD_ERROR, Settings, limits, listing, quote
+from aidp.tables.estimating import StandardErrors
+from aidp.tables.files._checked_certificate import Certificate, mismatch
+from aidp.tables.files._formats import with_text_keys
+from aidp.tables.model import (
+    STD_ERROR,
+    Marginal,
+    Settings,
+    limits,
+    quote,
+)
 from aidp.tables.model.keys import Coded, Keys
-from aidp.tables.reading import as_text, encode_all, find_areas
+from aidp.tables.reading import as_text, encode_all, find_areas, rank
+
+_MOST_ENUMERATED = 2**16
+
+
+def marginal_frame(
+    keys: Keys, count: str, errors: StandardErrors, marginal: Marginal, values: NDArray[Any]
+) -> pl.DataFrame:
+    """One row for each count: its keys, its value and its standard error.
+
+    Keys may be enumerations, which `with_text_keys` undoes.
+    """
+    variances, repeats = errors.variance(marginal)
+    copies = keys.table.categories.size(marginal.attributes) // len(variances)
+    deviations = np.repeat(np.sqrt(variances.T), repeats * copies, axis=0)
+    return keyed_frame(keys, count, marginal, values, deviations.ravel())
+
+
+def keyed_frame(
+    keys: Keys, count: str, marginal: Marginal, values: NDArray[Any], deviations: Floats
+) -> pl.DataFrame:
+    """The rows of any marginal, sorted by key."""
+    areas, categories = values.shape[-1], keys.table.categories
+    width = categories.size(marginal.attributes)
+    columns = []
+    if marginal.overlay:
+        overlay = keys.overlays[marginal.overlay - 1]
+        own = [(Coded(overlay.names, np.arange(areas) + overlay.has_blank), marginal.level)]
+    else:
+        own = [(node, level) for level, node in enumerate(keys.nodes[: marginal.level], start=1)]
+        if marginal.level == keys.tree.depth:
+            own += [(overlay, marginal.level) for overlay in keys.overlays]
+    for node, level in own:
+        below = keys.tree.descendants(level, marginal.level) if level < marginal.level else 1
+        codes = pl.Series(np.repeat(node.codes, below * width))
+        names = node.names.replace("", None) if node.has_blank else node.names
+        columns.append(_compact(names).gather(codes))
+    for attribute in sorted(marginal.attributes):
+        category = categories.codes(marginal.attributes, attribute).astype(np.uint32)
+        names = _compact(keys.categories[attribute])
+        columns.append(names.gather(pl.Series(np.tile(category, areas))))
+    columns.append(pl.Series(count, np.moveaxis(values, -1, 0).ravel()))
+    columns.append(pl.Series(STD_ERROR, deviations))
+    return pl.DataFrame(columns)
+
+
+def _compact(names: pl.Series) -> pl.Series:
+    """A key that repeats takes a byte or two in each row as an enumeration, and 16 as text."""
+    return names.cast(pl.Enum(names.drop_nulls())) if len(names) <= _MOST_ENUMERATED else names
 
 
 @dataclass(frozen=True)
-class Part:
-    """`places` has the place in the flattened `cells` of each row that it was read from.
+class ReleasedPart:
+    """A released table, or one part of it: its keys, its cells and the law of their errors.
 
-    `stated` has the standard errors of those rows. A fit to measurements has neither.
+    For each row that it was read from, `places` has the place in the flattened `cells`, and
+    `stated` the standard error. A fit to measurements has neither.
     """
 
     keys: Keys
@@ -51,16 +105,20 @@ class Part:
             cells = cells.with_columns(pl.Series(STD_ERROR, stated[self.in_key_order]))
         return with_text_keys(cells)
 
-    def totals(self, count: str) -> pl.DataFrame:
-        totals = totals_of(self.keys.table, self.settings.names.marginals[:-1], self.cells, {})
-        return with_text_keys(
-            totals_frame(self.keys, self.settings.names, count, self.errors, totals)
-        )
+
+def whole_table(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
+    """A table of one part, checked in full."""
+    if not isinstance(rows, pl.DataFrame):
+        raise InputError(f"a release's table must be a Polars frame, got {type(rows).__name__}")
+    part = part_of_cells(rows, certificate)
+    certificate.check_sizes(part.sizes)
+    check_std_errors(rows, part, certificate)
+    return part
 
 
-def part_of_cells(rows: pl.DataFrame, certificate: Certificate) -> Part:
+def part_of_cells(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
     """The rows may be in any order."""
-    check_columns(rows.columns, [*certificate.keys, certificate.count, STD_ERROR])
+    certificate.check_columns(rows.columns)
     keys, places = keys_of(rows, certificate)
     settings, strategy = certificate.strategy(keys)
     values = numbers(rows[certificate.count], whole=not certificate.real)
@@ -68,15 +126,9 @@ def part_of_cells(rows: pl.DataFrame, certificate: Certificate) -> Part:
         raise mismatch("it has negative counts, and the certificate says that there are none")
     cells = np.empty(keys.table.shape(keys.table.cells), values.dtype)
     cells.reshape(-1)[places] = values
-    return Part(keys, settings, StandardErrors(strategy), cells, places, numbers(rows[STD_ERROR]))
-
-
-def check_columns(found: Sequence[str], expected: Sequence[str]) -> None:
-    if set(found) != set(expected):
-        raise mismatch(
-            f"its columns are {listing(found, 30)}, where the certificate has "
-            f"{listing(expected, 30)}"
-        )
+    return ReleasedPart(
+        keys, settings, StandardErrors(strategy), cells, places, numbers(rows[STD_ERROR])
+    )
 
 
 def numbers(column: pl.Series, *, whole: bool = False) -> NDArray[Any]:
@@ -104,7 +156,7 @@ def keys_of(rows: pl.DataFrame, certificate: Certificate) -> tuple[Keys, Indices
     )
     tree, nodes, area = find_areas([coded[name] for name in certificate.levels])
     attributes = [coded[name] for name in certificate.by]
-    combination, width = combine(attributes, rows.height)
+    combination, width = number_rows(attributes, rows.height)
     combinations = None
     if certificate.listed:
         if width > limits.MAX_COMBINATIONS:
@@ -120,11 +172,11 @@ def keys_of(rows: pl.DataFrame, certificate: Certificate) -> tuple[Keys, Indices
             raise mismatch(f"one {certificate.levels[-1]!r} is in two areas of {name!r}")
     keys = Keys(tree, nodes, [a.names for a in attributes], combinations, overlays)
     places = combination * tree.sizes[-1] + area
-    check_one_each(rows.select(certificate.keys), places, keys.table.size(keys.table.cells))
+    _check_one_each(rows.select(certificate.keys), places, keys.table.size(keys.table.cells))
     return keys, places
 
 
-def check_one_each(keys: pl.DataFrame, places: Indices, size: int) -> None:
+def _check_one_each(keys: pl.DataFrame, places: Indices, size: int) -> None:
     if places.size < size:
         raise mismatch(
             f"it has {places.size:,} rows where its keys make {size:,}. Sums need every row of "
@@ -134,7 +186,7 @@ def check_one_each(keys: pl.DataFrame, places: Indices, size: int) -> None:
         raise mismatch(f"it has two rows for {row_keys(keys, int((seen[places] > 1).argmax()))}")
 
 
-def check_std_errors(rows: pl.DataFrame, part: Part, certificate: Certificate) -> None:
+def check_std_errors(rows: pl.DataFrame, part: ReleasedPart, certificate: Certificate) -> None:
     """Releases agree on the noise in a cell, but have differed on what its rounding adds."""
     table = part.keys.table
     variances, repeats = part.errors.variance(table.cells, rounded=False)
@@ -143,7 +195,7 @@ def check_std_errors(rows: pl.DataFrame, part: Part, certificate: Certificate) -
     noise, found = noise.ravel()[part.places], part.stated
     assert found is not None
     rounding = 0 if certificate.real else 1 / 8
-    slack = rounding + 1e-9 * certificate.sigma[[*certificate.sizes][-1]] ** 2
+    slack = rounding + 1e-9 * certificate.sigma[certificate.cells] ** 2
     if (wrong := np.abs(found**2 - rounding - noise) > 1e-3 * noise + slack).any():
         row = int(wrong.argmax())
         raise mismatch(
@@ -158,11 +210,25 @@ def row_keys(keys: pl.DataFrame, row: int) -> str:
     return ", ".join(f"{name}={quote('' if key is None else key)}" for name, key in pairs)
 
 
-def whole_table(rows: pl.DataFrame, certificate: Certificate) -> Part:
-    """A table of one part, checked in full."""
-    if not isinstance(rows, pl.DataFrame):
-        raise InputError(f"a release's table must be a Polars frame, got {type(rows).__name__}")
-    part = part_of_cells(rows, certificate)
-    certificate.check_sizes(part.sizes)
-    check_std_errors(rows, part, certificate)
-    return part
+def number_rows(columns: Sequence[Coded], rows: int) -> tuple[Indices, int]:
+    """Number the distinct rows in the order of their keys, and count them."""
+    number, bound = np.zeros(rows, np.intp), 1
+    for column in columns:
+        if bound * len(column.names) >= 2**63:
+            number, bound = _ranked(number, bound)
+        number *= len(column.names)
+        number += column.codes
+        bound *= len(column.names)
+    return _ranked(number, bound) if columns else (number, 1)
+
+
+def _ranked(numbers: Indices, bound: int) -> tuple[Indices, int]:
+    distinct, places = rank(numbers, bound)
+    return places.astype(np.intp), distinct.size
+
+
+def one_of_each(numbers: NDArray[Any], count: int) -> Indices:
+    """A row that has each of the numbers from 0 to count − 1."""
+    rows = np.empty(count, np.intp)
+    rows[numbers] = np.arange(numbers.size)
+    return rows

@@ -11,7 +11,7 @@ from scipy import stats
 
 from aidp import InputError
 from aidp.tables import Release
-from tests.tables.loading.releases import KINDS, LEVELS, columns_of, covariance, released
+from tests.tables.releases import KINDS, LEVELS, columns_of, covariance, released
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from polars.testing import assert_frame_equal
 
 import aidp
 from aidp import InputError
-from tests.tables.loading.releases import columns_of, released
+from tests.tables.releases import columns_of, released
 
 EARLIER = Path(__file__).with_name("earlier")
 RELEASES = sorted(p for p in EARLIER.glob("*/*") if p.suffix != ".json" and "totals" not in p.name)

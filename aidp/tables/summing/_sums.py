@@ -9,20 +9,17 @@ import polars as pl
 from aidp._errors import InputError
 from aidp._validation import Floats, probability
 from aidp.tables.estimating import SumErrors
-from aidp.tables.loading._certificate import Certificate
-from aidp.tables.loading._grouping import Grouping
-from aidp.tables.loading._join import Join
-from aidp.tables.loading._numbering import combine, one_of_each
-from aidp.tables.loading._part import Part, row_keys
+from aidp.tables.files import Certificate, ReleasedPart, number_rows, one_of_each, row_keys
 from aidp.tables.model import STD_ERROR, as_names, listing, warn
 from aidp.tables.reading import Condition, as_text, encode_all
+from aidp.tables.summing._grouping import Grouping, Join
 
 # Some sums: their keys, their values and their errors.
 Summed = tuple[list[pl.Series], Floats, SumErrors]
 
 
 def sum_parts(
-    parts: Iterable[Part],
+    parts: Iterable[ReleasedPart],
     certificate: Certificate,
     by: str | Sequence[str],
     *,
@@ -100,7 +97,7 @@ def _grouping(
     return Grouping(by, conditions, None)
 
 
-def _sum(part: Part, grouping: Grouping) -> Summed:
+def _sum(part: ReleasedPart, grouping: Grouping) -> Summed:
     marginal, keys, size, sums, counts, weights = grouping.entries(part)
     table = part.keys.table
     values = table.total(part.cells, table.cells, marginal).ravel()
@@ -115,7 +112,7 @@ def _pooled(found: Sequence[Summed]) -> Summed:
     owners, names = np.zeros(every.size, np.intp), []
     if keys[0] and every.size:
         rows = pl.concat(map(pl.DataFrame, keys))
-        owners, size = combine(encode_all(list(map(as_text, rows))), rows.height)
+        owners, size = number_rows(encode_all(list(map(as_text, rows))), rows.height)
         names = rows[one_of_each(owners, size)].get_columns()
     size = int(owners.max(initial=-1)) + 1
     joined = SumErrors(*map(np.concatenate, zip(*errors, strict=True)))

@@ -1,4 +1,7 @@
-"""Fit a table to its published measurements, as the release did before it rounded or clipped."""
+"""The file of measurements: the exact totals and the noisy values that a table was made from.
+
+Loading it fits the table again, as the release did before it rounded or clipped.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,19 +11,49 @@ import polars as pl
 from aidp._errors import InputError
 from aidp._validation import Floats
 from aidp.tables.estimating import Estimate, StandardErrors
-from aidp.tables.files import measurement_frame, with_text_keys
-from aidp.tables.loading._certificate import Certificate, mismatch
-from aidp.tables.loading._part import Part, check_columns, keys_of, numbers
+from aidp.tables.files._checked_certificate import Certificate, mismatch
+from aidp.tables.files._formats import with_text_keys
+from aidp.tables.files._table import ReleasedPart, keyed_frame, keys_of, numbers
+from aidp.tables.files._totals import stacked
 from aidp.tables.model import (
     GRAND_TOTAL,
     STD_ERROR,
     SUMMARY_LEVEL,
     Marginal,
     Measurements,
+    Names,
     Settings,
     Strategy,
 )
 from aidp.tables.model.keys import Keys
+
+
+def measurements_frame(
+    keys: Keys, names: Names, count: str, measurements: Measurements
+) -> pl.DataFrame:
+    """The exact totals and the noisy measurements, laid out like the totals. The cells are last."""
+    strategy, known = measurements.strategy, measurements.exact | measurements.noisy
+    frames = {
+        m: _measured_frame(keys, count, strategy, m, known[m])
+        for m in names.marginals
+        if m in known
+    }
+    return stacked(frames, names, names.levels, count)
+
+
+def _measured_frame(
+    keys: Keys, count: str, strategy: Strategy, marginal: Marginal, values: Floats
+) -> pl.DataFrame:
+    """The rows of a marginal as it was measured, or of an exact one."""
+    variances = strategy.variances(marginal) if marginal in strategy.deviations else 0.0
+    deviations = np.broadcast_to(np.sqrt(variances), values.size).reshape(values.shape)
+    return keyed_frame(
+        keys,
+        count,
+        marginal,
+        values.astype(float, copy=False),
+        np.moveaxis(deviations, -1, 0).ravel(),
+    )
 
 
 def unbiased(certificate: Certificate) -> Certificate:
@@ -28,13 +61,13 @@ def unbiased(certificate: Certificate) -> Certificate:
     return Certificate(certificate.facts | {"real": True, "nonnegative": False, "biased": False})
 
 
-def part_of_measurements(rows: pl.DataFrame, certificate: Certificate) -> Part:
+def part_of_measurements(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
     """`certificate` is an `unbiased` one. Within a marginal, the rows may be in any order."""
     if GRAND_TOTAL in certificate.levels:  # the grand total shares its name, and is never needed
         rows = rows.filter(pl.col(certificate.levels[0]).is_not_null())
     by_name = rows.partition_by(SUMMARY_LEVEL, as_dict=True)
     nothing = rows.clear()
-    keys, _ = keys_of(by_name.get((_cells(certificate),), nothing), certificate)
+    keys, _ = keys_of(by_name.get((certificate.cells,), nothing), certificate)
     settings, strategy = certificate.strategy(keys)
 
     def values(marginal: Marginal) -> Floats:
@@ -45,14 +78,13 @@ def part_of_measurements(rows: pl.DataFrame, certificate: Certificate) -> Part:
     exact = {marginal: values(marginal) for marginal in settings.invariants}
     cells = Estimate(Measurements(strategy, noisy, exact)).cells
     cells = np.broadcast_to(cells, keys.table.shape(keys.table.cells))
-    return Part(keys, settings, StandardErrors(strategy), cells)
+    return ReleasedPart(keys, settings, StandardErrors(strategy), cells)
 
 
 def check_measurement_columns(columns: list[str], certificate: Certificate) -> None:
-    expected = [SUMMARY_LEVEL, *certificate.keys, certificate.count, STD_ERROR]
-    if set(expected) - set(columns) == {certificate.levels[-1]}:
+    if {*certificate.keys, certificate.count, STD_ERROR} - {*columns} == {certificate.levels[-1]}:
         raise _only_totals()
-    check_columns(columns, expected)
+    certificate.check_columns(columns, SUMMARY_LEVEL)
 
 
 def split_into_parts(
@@ -62,7 +94,7 @@ def split_into_parts(
     held: list[pl.DataFrame] = []
     in_cells = False
     for batch in batches:
-        is_cell = batch[SUMMARY_LEVEL].eq_missing(_cells(certificate)).to_numpy()
+        is_cell = batch[SUMMARY_LEVEL].eq_missing(certificate.cells).to_numpy()
         start = 0
         for end in np.flatnonzero(np.append(in_cells, is_cell)[:-1] & ~is_cell).tolist():
             yield pl.concat([*held, batch[start:end]])
@@ -75,7 +107,7 @@ def split_into_parts(
 
 
 def check_has_cells(rows: pl.DataFrame, certificate: Certificate) -> None:
-    if not (rows[SUMMARY_LEVEL] == _cells(certificate)).any():
+    if not (rows[SUMMARY_LEVEL] == certificate.cells).any():
         raise _only_totals()
 
 
@@ -89,7 +121,7 @@ def _values(
 ) -> Floats:
     """One marginal, whose rows must be those that the writer would make for these keys."""
     name, shape = settings.names.name(marginal), keys.table.shape(marginal)
-    model = with_text_keys(measurement_frame(keys, count, strategy, marginal, np.zeros(shape)))
+    model = with_text_keys(_measured_frame(keys, count, strategy, marginal, np.zeros(shape)))
     if rows.height != model.height:
         raise mismatch(
             f"it has {rows.height:,} rows for {name!r}, where its cells make {model.height:,}"
@@ -108,10 +140,6 @@ def _values(
             f"{expected[wrong][0]:.5g}. They may be of two releases"
         )
     return np.moveaxis(numbers(rows[count]).reshape(shape[-1], *shape[:-1]), 0, -1).copy()
-
-
-def _cells(certificate: Certificate) -> str:
-    return ":".join([certificate.levels[-1], *certificate.by])
 
 
 def _only_totals() -> InputError:

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from aidp.privacy import GAUSSIAN, LAPLACE
 from aidp.tables.estimating import SumErrors
-from tests.tables.loading.releases import LEVELS, covariance, released, summing_matrix, true_counts
+from tests.tables.releases import LEVELS, covariance, released, summing_matrix, true_counts
 
 COPIES = 2500
 

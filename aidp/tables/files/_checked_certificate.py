@@ -1,13 +1,13 @@
 """What a certificate of any version says of a table's columns and of the law of its noise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aidp._errors import InputError
 from aidp._validation import positive, whole_number
 from aidp.privacy import GAUSSIAN, LAWS, NoiseLaw
-from aidp.tables.files import FORMAT_VERSION
-from aidp.tables.model import Settings, Strategy, as_names, check_names, listing
+from aidp.tables.files._certificate import FORMAT_VERSION
+from aidp.tables.model import STD_ERROR, Settings, Strategy, as_names, check_names, listing
 from aidp.tables.model.keys import Keys, take
 
 _NEEDED = {
@@ -50,6 +50,7 @@ class Certificate:
         except InputError as error:
             raise _damaged(error) from None
         self.keys = (*self.levels, *self.overlay, *self.by)
+        self.cells = ":".join([self.levels[-1], *self.by])  # the name of the last marginal
         if not set(self.listed) <= set(self.by):
             raise _damaged("'listed' names a column that is not in 'by'")
 
@@ -90,6 +91,14 @@ class Certificate:
             raise _damaged(f"'sigma' is for {listing(self.sigma)}, not for {listing(marginals)}")
         measured = {m: self.sigma[name] for name, m in marginals.items() if name in self.sigma}
         return settings, settings.strategy(keys.table, measured)
+
+    def check_columns(self, found: Sequence[str], *more: str) -> None:
+        """Any order will do. A file of measurements has one column `more`."""
+        if set(found) != set(expected := [*more, *self.keys, self.count, STD_ERROR]):
+            raise mismatch(
+                f"its columns are {listing(found, 30)}, where the certificate has "
+                f"{listing(expected, 30)}"
+            )
 
     def check_sizes(self, sizes: Mapping[str, int]) -> None:
         """`sizes` has the number of counts in each marginal of the whole table."""

@@ -8,7 +8,7 @@ REPRODUCE := $(BIN)/aidp reproduce --out . --cores $(CORES)
 PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest \
     --numprocesses auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: paper report bench reference test test-workflow lint notebooks docs
+.PHONY: paper report bench reference test test-workflow proofs lint notebooks docs
 
 paper report: .venv/has-paper
 	@$(REPRODUCE)
@@ -26,6 +26,9 @@ test: .venv/has-test
 
 test-workflow: .venv/has-test
 	$(PYTEST) -m snakemake
+
+proofs:
+	@bash paper_checks/coq/check.sh
 
 lint: .venv/has-lint
 	$(BIN)/ruff check

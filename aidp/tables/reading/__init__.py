@@ -3,8 +3,7 @@
 A doubt is a refusal or a warning, which is for the curator and never goes into an output.
 """
 
-from aidp.tables.reading._flag_syntax import Condition, split_names
-from aidp.tables.reading._options import ReadOptions
+from aidp.tables.reading._options import Condition, ReadOptions, split_names
 from aidp.tables.reading._pieces import Piece
 from aidp.tables.reading._reader import Reader, Table, changed
 from aidp.tables.reading._tabulate import tabulate

@@ -1,6 +1,8 @@
-"""What to read from a file or a frame, and what to make of its rows."""
+"""What to read from a file or a frame, with the small languages of --where, --cut and --wide."""
 
-from collections.abc import Container, Sequence
+import csv
+import re
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +11,80 @@ from typing import Any
 from aidp._errors import InputError
 from aidp._validation import one_of
 from aidp.tables.model import SPACES, check_names, plain
-from aidp.tables.reading._flag_syntax import Condition, Cut, Wide
+
+
+@dataclass(frozen=True)
+class Condition:
+    """COLUMN=VALUE or COLUMN!=VALUE, compared as text without the spaces around it."""
+
+    column: str
+    value: str
+    keep: bool
+
+    @classmethod
+    def parse(cls, text: str, spell: Callable[[str], str]) -> "Condition":
+        match = re.fullmatch(r"([^=]+?)(!?)=(.*)", text, re.DOTALL)
+        if match is None or not match[1].strip():
+            raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, got {text!r}")
+        return cls(spell(match[1].strip()), match[3].strip(SPACES), keep=not match[2])
+
+    def __str__(self) -> str:
+        return f"{self.column}{'' if self.keep else '!'}={self.value}"
+
+
+@dataclass(frozen=True)
+class Cut:
+    """COLUMN=NAME:WIDTH,...: consecutive fields of a code. Without widths, commas divide it."""
+
+    column: str
+    names: list[str]
+    widths: list[int]
+
+    @classmethod
+    def parse(cls, text: str, spell: Callable[[str], str]) -> "Cut":
+        column, _, fields = text.partition("=")
+        pattern = r"\s*(\S.*?)\s*:\s*([1-9][0-9]{0,3})\s*" if ":" in fields else r"\s*(\S.*?)\s*()"
+        parts = [part for item in fields.split(",") if (part := re.fullmatch(pattern, item))]
+        names, widths = [spell(p[1]) for p in parts], [int(p[2]) for p in parts if p[2]]
+        if (
+            not column.strip()
+            or len(set(names)) != fields.count(",") + 1
+            or not (widths or names[1:])
+        ):
+            raise InputError(
+                "--cut takes a column and a distinct name and width for each piece, as in "
+                "GEOID=state:2,county:3, or names alone to split at commas, as in "
+                f"@1=unit,sex,geo; got {text!r}"
+            )
+        return cls(spell(column.strip()), names, widths)
+
+
+@dataclass(frozen=True)
+class Wide:
+    """KEY=COLUMN,FIRST..LAST,...: columns of counts whose titles are the values of a key."""
+
+    key: str
+    columns: list[str]
+
+    @classmethod
+    def parse(cls, text: str, spell: Callable[[str], str]) -> "Wide":
+        key, _, columns = text.partition("=")
+        names = split_names(columns)
+        if not plain(key) or not names or not all(map(plain, names)):
+            raise InputError(
+                "--wide takes a name for the new key and its columns, as in sex=men,women or "
+                f"race=white..other, got {text!r}"
+            )
+        return cls(spell(key.strip()), names)
+
+
+def split_names(text: str) -> list[str]:
+    """The names in a flag's list. As in CSV, one that holds a comma stands in quotation marks."""
+    try:
+        (names,) = csv.reader([text.strip()], skipinitialspace=True)
+    except csv.Error:  # a line break outside quotation marks
+        names = text.split(",")
+    return [name.strip() for name in names]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,16 +128,15 @@ class ReadOptions:
         return [Condition.parse(text, self._spell) for text in self.where]
 
     @cached_property
-    def pieces(self) -> Cut | None:
+    def code_cut(self) -> Cut | None:
         return None if self.cut is None else Cut.parse(self.cut, self._spell)
 
     @cached_property
-    def stacked(self) -> Wide | None:
+    def wide_columns(self) -> Wide | None:
         return None if self.wide is None else Wide.parse(self.wide, self._spell)
 
     @property
-    def person(self) -> str | None:
-        """The column of --id."""
+    def id_column(self) -> str | None:
         return None if self.id is None else self._spell(self.id)
 
     @property
@@ -83,9 +157,9 @@ class ReadOptions:
         """The source's columns that hold keys or select rows."""
         made = self._made()
         named = [*self.key_names, *(condition.column for condition in self.conditions)]
-        named += [] if self.person is None else [self.person]
+        named += [] if self.id_column is None else [self.id_column]
         columns = [name for name in named if name not in made]
-        columns += [self.pieces.column] if self.pieces else []
+        columns += [self.code_cut.column] if self.code_cut else []
         return list(dict.fromkeys(columns + made * self.is_list))
 
     def keys_among(self, titles: Container[str]) -> list[str]:
@@ -97,8 +171,8 @@ class ReadOptions:
     @property
     def count_titles(self) -> list[str]:
         """One name or, in a wide table, names and ranges. They are located even if not read."""
-        if self.stacked and self.is_wide:
-            return self.stacked.columns
+        if self.wide_columns and self.is_wide:
+            return self.wide_columns.columns
         return [str(self.count)] * self.reads_counts
 
     @property
@@ -130,7 +204,7 @@ class ReadOptions:
             )
         check_names(self.levels[:1], None, [n for n in columns + made if n not in self.key_names])
         self.check_id()
-        if wide := self.stacked:
+        if wide := self.wide_columns:
             if self.records:
                 raise InputError(
                     "--wide takes columns of counts, and with --records there are none"
@@ -143,11 +217,11 @@ class ReadOptions:
             raise InputError(f"--separator must be one ASCII character or 'tab', got {mark!r}")
 
     def check_id(self) -> None:
-        if self.person is None:
+        if self.id_column is None:
             return
         if not self.records:
             raise InputError("--id needs --records: a row of counts does not say who is in it")
-        if self.person in self.key_names:
+        if self.id_column in self.key_names:
             raise InputError(f"the id {self.id!r} cannot also be a key, since keys are published")
         if (self.contribution or 1) % 1:
             raise InputError(
@@ -156,8 +230,8 @@ class ReadOptions:
 
     def _made(self) -> list[str]:
         """The columns that the source does not have."""
-        pieces = self.pieces.names if self.pieces else []
-        return pieces + ([self.stacked.key] if self.stacked else [])
+        fields = self.code_cut.names if self.code_cut else []
+        return fields + ([self.wide_columns.key] if self.wide_columns else [])
 
     def _spell(self, name: str) -> str:
         """One spelling for a column, however the flags write it."""

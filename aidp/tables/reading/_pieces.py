@@ -12,7 +12,7 @@ import polars as pl
 from aidp._errors import InputError, TotalWarning
 from aidp.tables.model import held_warnings, listing, plain, quote, warn
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._row_numbers import ROW, STORED, check_row_limit
+from aidp.tables.reading._refusals import ROW, STORED, check_row_limit
 from aidp.tables.reading.formats import read_file
 from aidp.tables.reading.layout import Body
 

@@ -12,12 +12,10 @@ from aidp._errors import InputError, PrivacyWarning
 from aidp.tables._counts import Counts
 from aidp.tables.model import Provenance, Settings, key_arguments, warn
 from aidp.tables.model.keys import Keys
-from aidp.tables.reading._lists import Lists, domain_of, read_lists, text_lists
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._pieces import Piece, Pieces
-from aidp.tables.reading._remedies import FOR_FILE
-from aidp.tables.reading._row_numbers import ROW
-from aidp.tables.reading._to_cells import to_cells
+from aidp.tables.reading._refusals import FOR_FILE, ROW
+from aidp.tables.reading._to_cells import Lists, domain_of, read_lists, text_lists, to_cells
 from aidp.tables.reading.cells import (
     Cells,
     Domain,

@@ -10,9 +10,8 @@ import polars as pl
 from aidp._errors import InputError, PrivacyWarning
 from aidp._validation import whole_number
 from aidp.tables.model import check_names, plural, warn
-from aidp.tables.reading._lists import frame_lists
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._to_cells import to_cells
+from aidp.tables.reading._to_cells import frame_lists, to_cells
 from aidp.tables.reading.cells import Cells, Domain
 from aidp.tables.reading.formats import as_frame, as_text, frame_column, read_frame
 

@@ -1,19 +1,21 @@
-"""The one path from the body of a table, whatever its source, to checked cells."""
+"""The one path from the body of a table and its public lists to checked cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables.model import plain, warn
-from aidp.tables.reading._lists import domain_of, read_lists
+from aidp.tables.model import check_names, plain, warn
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._remedies import FOR_FILE, Remedies
-from aidp.tables.reading._row_numbers import ROW, is_blank
+from aidp.tables.reading._refusals import FOR_FILE, ROW, Remedies, is_blank
 from aidp.tables.reading.cells import Cells, Domain, Tally, cap_people, parse_counts, place
 from aidp.tables.reading.checks import check_blanks, check_repeats, check_spelling, subtotal_rows
+from aidp.tables.reading.formats import as_frame, as_keys, as_text, frame_column, read_file
 from aidp.tables.reading.layout import Body, name_counts, selected_rows
+
+Lists = list[tuple[str, pl.DataFrame]]
 
 
 def to_cells(
@@ -42,14 +44,14 @@ def to_cells(
             "if it holds the counts, leave out --records",
             TotalWarning,
         )
-    ids = None if options.person is None else rows[options.person]
+    ids = None if options.id_column is None else rows[options.id_column]
     rows = rows.select(
         ROW,
         *(key for key in options.key_names if key in rows.columns),
         *[str(count)] * options.reads_counts,
     )
-    if options.stacked:
-        remedies = replace(remedies, wide=(options.stacked.key,))
+    if options.wide_columns:
+        remedies = replace(remedies, wide=(options.wide_columns.key,))
     if options.fill_down or options.records:
         remedies = replace(remedies, fill_down="")
     del body  # numbering the keys needs the memory
@@ -101,3 +103,62 @@ def _for_missing_counts(rows: pl.DataFrame, levels: Sequence[str], count: str) -
     way = FOR_FILE.leave_out([(levels[-1], "")])
     advice = f"If the rows without {levels[-1]!r} are headings, {way} with --fill-down."
     return replace(FOR_FILE, missing_count=f"{advice} {FOR_FILE.missing_count}")
+
+
+def read_lists(options: ReadOptions) -> Lists:
+    lists, for_list = [], options.for_list()
+    for path in options.domain:
+        try:
+            lists.append((str(path), selected_rows(read_file(path, for_list), for_list, set())))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+    return lists
+
+
+def domain_of(lists: Lists, options: ReadOptions, table: Body | None) -> Domain:
+    """The titles of a wide `table` are one more list."""
+    if options.wide_columns and table is not None:
+        key = options.wide_columns.key
+        titles = pl.DataFrame({key: list(table.header.counts)}).with_row_index(ROW)
+        listed = Body(titles, replace(table.header, keys={key: 0}))
+        as_list = replace(options.for_list(), fill_down=False)
+        lists = [*lists, ("--wide", selected_rows(listed, as_list, set()))]
+    return Domain.of(lists, options.levels, options.by, options.overlay)
+
+
+def text_lists(domain: Any, keys: Sequence[str]) -> Lists:
+    """The key columns of each frame as text, under the names that the arguments give them."""
+    names = {plain(key): key for key in keys} | dict(zip(keys, keys, strict=True))
+    return [
+        (
+            title,
+            pl.DataFrame(
+                {
+                    names[k]: as_text(column)
+                    for column in listed
+                    for k in {plain(column.name), column.name} & names.keys()
+                }
+            ),
+        )
+        for title, listed in frame_lists(domain)
+    ]
+
+
+def frame_lists(domain: Any) -> list[tuple[str, pl.DataFrame]]:
+    if isinstance(domain, str | bytes) or not isinstance(domain, Sequence):
+        domain = [domain]
+    if not domain:
+        raise InputError("domain must hold at least one list")
+    return [(f"domain[{i}]", _list(listed, f"domain[{i}]")) for i, listed in enumerate(domain)]
+
+
+def _list(listed: Any, name: str) -> pl.DataFrame:
+    if isinstance(listed, pl.Series | Mapping):
+        try:
+            return pl.DataFrame(listed)
+        except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"{name} is not a table of keys: {error}") from error
+    frame = as_frame(listed, name)
+    for name in frame.columns:
+        check_names([name], None)
+    return pl.DataFrame([as_keys(frame_column(frame, key)).alias(key) for key in frame.columns])

@@ -5,8 +5,8 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading.checks._subtotals import check_subtotals
+from aidp.tables.reading import ReadOptions
+from aidp.tables.reading.checks import check_subtotals
 from tests.tables.reading.sources import read_cells
 
 
@@ -18,7 +18,7 @@ def read(tmp_path):
         path = tmp_path / "table [1].dat"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         cells = read_cells(path, levels, count, ReadOptions(**options), by=by, real=real)
-        table = cells.written(np.arange(cells.rows.height)).sort(*levels, *by)
+        table = cells.rows_with_keys(np.arange(cells.rows.height)).sort(*levels, *by)
         return table.select(*levels, *by, *[count] * bool(count)).rows()
 
     return rows

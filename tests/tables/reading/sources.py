@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._remedies import FOR_FILE
-from aidp.tables.reading._row_numbers import ROW
+from aidp.tables.reading import ReadOptions
+from aidp.tables.reading._refusals import FOR_FILE, ROW
 from aidp.tables.reading._to_cells import to_cells
-from aidp.tables.reading.formats._files import read_file
-from aidp.tables.reading.formats._frames import read_frame
+from aidp.tables.reading.formats import read_file, read_frame
 
 
 def read_cells(path, levels, count, options=None, *, by=(), real=False):

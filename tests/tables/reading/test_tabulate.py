@@ -11,9 +11,9 @@ import polars as pl
 import pytest
 
 from aidp import InputError
-from aidp.tables.reading._row_numbers import ROW
-from aidp.tables.reading._tabulate import tabulate
-from aidp.tables.reading.cells._public_lists import Domain
+from aidp.tables.reading import tabulate
+from aidp.tables.reading._refusals import ROW
+from aidp.tables.reading.cells import Domain
 from tests.tables.reading.sources import cells_from_rows
 
 pytestmark = pytest.mark.filterwarnings("error")

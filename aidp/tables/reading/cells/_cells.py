@@ -13,12 +13,11 @@ from aidp._errors import InputError
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices
 from aidp.tables._counts import Counts
-from aidp.tables.model import Marginal, Provenance, limits
+from aidp.tables.model import Marginal, Provenance, TableShape, limits
 from aidp.tables.model.keys import Coded, Keys
-from aidp.tables.reading._remedies import Remedies
-from aidp.tables.reading.cells._combinations import locate, numbered
-from aidp.tables.reading.cells._exact_sums import counts_of_rows
-from aidp.tables.reading.cells._key_numbering import Mask, Places, detached
+from aidp.tables.reading._refusals import Remedies
+from aidp.tables.reading.cells._domain import find_combinations, number_combinations
+from aidp.tables.reading.cells._key_numbering import Mask, Positions, detached
 
 # Equal sums of real values may differ by this fraction, once they are added as doubles.
 ROUNDING = 1e-14
@@ -53,7 +52,7 @@ class Cells:
     nodes: list[Coded]  # for each of `levels`, the key of each node
     categories: list[pl.Series]
     rows: pl.DataFrame  # the source's row numbers and the counts, if any
-    position: Places  # of each row in a flat array of `shape`
+    position: Positions  # of each row in a flat array of `shape`
     remedies: Remedies
     provenance: Provenance
     listed: pl.DataFrame | None = None  # the combinations that exist, unless all do
@@ -74,12 +73,17 @@ class Cells:
 
     @cached_property
     def keys(self) -> Keys:
-        combinations = None if self.listed is None else numbered(self.listed, self.categories)
+        combinations = (
+            None if self.listed is None else number_combinations(self.listed, self.categories)
+        )
         return Keys(self.tree, self.nodes, self.categories, combinations, self.overlays)
 
     @cached_property
     def counts(self) -> Counts:
-        return counts_of_rows(self.keys.table, self.rows[str(self.count)], self.position)
+        table, counts = self.keys.table, self.rows[str(self.count)]
+        if counts.dtype.is_integer():
+            return Counts(table, _dense(counts, self.position, self.shape))
+        return _DecimalCounts(table, counts, self.position)
 
     def sums(self, depth: int, attributes: tuple[int, ...] = ()) -> Floats:
         """The true counts of one level by some attributes."""
@@ -106,7 +110,7 @@ class Cells:
             combination = np.ravel_multi_index(tuple(new.values()), table.shape[:-1])
         else:
             check_size(self.levels, self.tree, [pl.Series(", ".join(self.by), combinations[:, 0])])
-            combination = locate(combinations, self.by, new, self.rows.height)
+            combination = find_combinations(combinations, self.by, new, self.rows.height)
         position = combination * self.shape[-1] + self.position % self.shape[-1]
         return replace(table, position=np.asarray(position, np.int32))
 
@@ -129,7 +133,7 @@ class Cells:
             node = np.searchsorted(self.tree.first_child[level], node, side="right") - 1
         return node
 
-    def written(self, rows: Indices) -> pl.DataFrame:
+    def rows_with_keys(self, rows: Indices) -> pl.DataFrame:
         """Some of the input's rows, with their keys as text."""
         columns = {name: self.column(name) for name in (*self.levels, *self.by)}
         keys = [c.names.gather(c.codes[self.entries(name, rows)]) for name, c in columns.items()]
@@ -158,3 +162,46 @@ def check_size(levels: Sequence[str], tree: Hierarchy, categories: Sequence[pl.S
         "the table in parts. A column whose keys differ from area to area is a level, "
         "not an attribute."
     )
+
+
+class _DecimalCounts(Counts):
+    """Real values, which are added as decimals and only then rounded to doubles.
+
+    So no total depends on how its cells divide it.
+    """
+
+    def __init__(self, table: TableShape, counts: pl.Series, position: Positions) -> None:
+        self.table, self._decimals = table, {table.cells: (counts, position)}
+        self._doubles: dict[Marginal, Floats] = {}
+
+    def of(self, marginal: Marginal) -> Floats:
+        if marginal not in self._doubles:
+            if marginal not in self._decimals:
+                self._decimals[marginal] = self._add(marginal)
+            counts, position = self._decimals[marginal]
+            if marginal != self.table.cells:
+                # By way of text a total becomes the nearest double; a cast may miss by a bit.
+                counts = counts.cast(pl.String)
+            self._doubles[marginal] = _dense(counts, position, self.table.shape(marginal))
+            self._doubles[marginal].flags.writeable = False
+        return self._doubles[marginal]
+
+    def _add(self, marginal: Marginal) -> tuple[pl.Series, Positions]:
+        table = self.table
+        source = min((known for known in self._decimals if known.gives(marginal)), key=table.size)
+        counts, position = self._decimals[source]
+        entry = table.owners(source, marginal)[position]
+        groups = pl.DataFrame({"entry": entry, "sum": counts}).group_by("entry").sum()
+        groups = groups.filter(pl.col("entry") >= 0)
+        return groups["sum"], groups["entry"].to_numpy()
+
+
+def is_rising(position: Positions) -> bool:
+    return bool((position[1:] > position[:-1]).all())
+
+
+def _dense(counts: pl.Series, position: Positions, shape: tuple[int, ...]) -> Floats:
+    values = counts.cast(pl.Float64).to_numpy()
+    if position.size != math.prod(shape) or not is_rising(position):
+        values = np.bincount(position, values, math.prod(shape))
+    return values.astype(np.float64, copy=False).reshape(shape)

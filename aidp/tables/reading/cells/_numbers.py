@@ -7,8 +7,13 @@ Without --decimal          no value shows the mark    one shows a point    one s
 1,234 as a whole count     1234                       1234                 refused
 1.234 as a real value      1.234, with a warning      1.234                refused
 others; with semicolons    refused                    by that mark         by that mark
+
+Digits may be grouped by commas, points, spaces or apostrophes. --strip-flags drops the e of 80 e,
+and likewise in 80(1), 80 [p], 80* and 80², and after a --zero mark. It keeps the k of 5k.
 """
 
+import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,33 +21,32 @@ from decimal import Decimal
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables.model import SPACES, held_warnings, limits, quote, warn
+from aidp.tables.model import SPACES, held_warnings, limits, listing, quote, warn
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._remedies import Remedies
-from aidp.tables.reading._row_numbers import (
+from aidp.tables.reading._refusals import (
     ROW,
     STORED,
     TITLE,
+    Remedies,
     is_blank,
     refuse,
     refuse_any,
     refuse_error_values,
 )
-from aidp.tables.reading.cells._notation import (
-    FULL_WIDTH,
-    OTHER_MARK,
-    SPACERS,
-    means_zero,
-    number_pattern,
-    remedies_for_marks,
-    without_flags,
-    zero_codes,
-)
 
 # Real values are held as decimals, so that a total is the same in whatever order it is added
 # and however it is divided among its cells. A floating-point sum would leak both.
-EXACT = pl.Decimal(38, 18)
+_EXACT = pl.Decimal(38, 18)
 _TOO_LARGE = f"is too large; the limit is {limits.MAX_TOTAL:.0e}"
+
+_SPACERS = " \xa0\u2009\u202f'’"
+_OTHER_MARK = {".": ",", ",": "."}
+_FULL_WIDTH = dict(zip("０１２３４５６７８９．，", "0123456789.,", strict=True))
+
+# After a count: (1), [p], a footnote's 1), up to three letters, stars, daggers or superscripts.
+_FLAGS = r"(\s*([(\[][\w, ]{1,6}[)\]]|\s[0-9]\)|[A-Za-z]{1,3}\b\)?|[*†‡§#⁰¹²³⁴-⁹⁽⁾ᵃ-ᵛʳ]))+$"
+_MULTIPLE = r"(?i)[0-9]\s*(k|m|mn|mm|mln|mil|mio|mrd|bn|tsd|ths)\b"
+_NIL = r"(?i)^([-‐-―−－─]+|nil|none|zero)$"
 
 
 def parse_counts(
@@ -86,11 +90,11 @@ class _Parser:
                 return counts
         rows = rows.with_columns(text.cast(pl.String))
         if zero:
-            is_zero = means_zero(text, zero, self.options.strip_flags)
+            is_zero = _means_zero(text, zero, self.options.strip_flags)
             rows = rows.with_columns(pl.when(~is_zero).then(text).otherwise(pl.lit("0")))
         digits = rows.select(text.cast(pl.Int64, strict=False)).to_series()
         self._check_range(rows, digits)
-        digits = digits.cast(EXACT) if self.options.real else digits
+        digits = digits.cast(_EXACT) if self.options.real else digits
         counts = digits if counts is None else counts.fill_null(digits)
         if (unread := counts.is_null()).any():
             parsed = self._read_text(rows.filter(unread))
@@ -112,7 +116,7 @@ class _Parser:
         if not self.options.real:
             return self._whole(rows, values)
         # A double stands for the shortest decimal that identifies it, so 0.1 + 0.2 is 0.3.
-        return _exact(values.cast(pl.String)) if values.dtype.is_float() else values.cast(EXACT)
+        return _exact(values.cast(pl.String)) if values.dtype.is_float() else values.cast(_EXACT)
 
     def _read_text(self, rows: pl.DataFrame) -> pl.Series:
         """The values that are more than plain digits."""
@@ -132,9 +136,9 @@ class _Parser:
 
     def _as_digits(self, rows: pl.DataFrame) -> pl.Series:
         column, text = self.column, pl.col(self.column)
-        rows = rows.with_columns(text.str.strip_chars(SPACES).str.replace_many(FULL_WIDTH))
+        rows = rows.with_columns(text.str.strip_chars(SPACES).str.replace_many(_FULL_WIDTH))
         if self.options.strip_flags:
-            rows = rows.with_columns(without_flags(text))
+            rows = rows.with_columns(_without_flags(text))
         fits = self._fits(rows)
         if not (unfit := rows.filter(~(fits["."] | fits[","]))).is_empty():
             self._refuse_unfit(rows, unfit)
@@ -142,26 +146,26 @@ class _Parser:
         decimal = self.options.decimal or self._decimal_mark(rows, fits)
         fault = f"{{}} is not a number if the decimal mark is {decimal!r}"
         refuse_any(rows.filter(~fits[decimal]), column, fault, self.remedies.mixed_marks)
-        spelling = dict.fromkeys(SPACERS + OTHER_MARK[decimal], "") | {decimal: ".", "−": "-"}
+        spelling = dict.fromkeys(_SPACERS + _OTHER_MARK[decimal], "") | {decimal: ".", "−": "-"}
         return rows[column].str.replace_many(spelling)
 
     def _fits(self, rows: pl.DataFrame) -> pl.DataFrame:
         """For each mark, whether each value is a number if that is the decimal one."""
         text = pl.col(self.column).fill_null("")
         return rows.select(
-            text.str.contains(number_pattern(mark)).alias(mark) for mark in OTHER_MARK
+            text.str.contains(_number_pattern(mark)).alias(mark) for mark in _OTHER_MARK
         )
 
     def _decimal_mark(self, rows: pl.DataFrame, fits: pl.DataFrame) -> str:
         """The mark that some value proves, as 0,5 or 1.234.567 does, or else the customary one."""
-        proofs = {mark: (fits[mark] & ~fits[other]).sum() for mark, other in OTHER_MARK.items()}
+        proofs = {mark: (fits[mark] & ~fits[other]).sum() for mark, other in _OTHER_MARK.items()}
         proved = max(proofs, key=proofs.__getitem__) if any(proofs.values()) else None
         # Custom reads 1.234 as a real value and 1,234 as a whole one, except where semicolons
         # stand in for commas.
         customary = "" if self.semicolons else "." if self.options.real else ","
         either = rows.filter(fits["."] & fits[","])
         fault = "in {} the mark may set off thousands or decimals"
-        for mark in OTHER_MARK:
+        for mark in _OTHER_MARK:
             if proved == ("," if mark == customary else None):
                 doubtful = either.filter(pl.col(self.column).str.contains(mark, literal=True))
                 refuse_any(doubtful, self.column, fault, self.remedies.doubtful_mark)
@@ -184,7 +188,7 @@ class _Parser:
         remedies = [] if missing.is_empty() else [self.remedies.missing_count]
         if self.remedies.flags:
             marked, row = unfit.filter(~is_blank(text)), self.first_row
-            remedies = remedies_for_marks(marked[column]) + remedies + self._later_remedy(rows)
+            remedies = _remedies_for_marks(marked[column]) + remedies + self._later_remedy(rows)
             if marked.filter(text.str.contains(r"\pL{3}"))[ROW].unique().to_list() == [row]:
                 remedies.insert(0, f"If this row is part of the header, give --header-row {row}.")
         if missing[ROW].min() == unfit[ROW].min():
@@ -195,7 +199,7 @@ class _Parser:
         """The doubt about the decimal mark that would remain once the marks are dealt with."""
         if self.options.decimal:
             return []
-        rows = rows.with_columns(without_flags(pl.col(self.column)))
+        rows = rows.with_columns(_without_flags(pl.col(self.column)))
         try:
             with held_warnings():
                 self._decimal_mark(rows, self._fits(rows))
@@ -229,9 +233,77 @@ class _Parser:
 
 
 def _exact(digits: pl.Series) -> pl.Series:
-    values = digits.cast(EXACT, strict=False)
+    values = digits.cast(_EXACT, strict=False)
     if values.null_count() == digits.null_count():
         return values
     # Older versions of Polars take no exponent.
     rest = digits.filter(values.is_null()).drop_nulls().unique()
-    return digits.replace(rest, [f"{Decimal(text):.18f}" for text in rest]).cast(EXACT)
+    return digits.replace(rest, [f"{Decimal(text):.18f}" for text in rest]).cast(_EXACT)
+
+
+def _number_pattern(decimal: str) -> str:
+    """The pattern of a number with this decimal mark, its digits grouped or not."""
+    groups = "|".join(f"([{marks}][0-9]{{3}})+" for marks in (_OTHER_MARK[decimal], _SPACERS))
+    grouped = f"[1-9][0-9]{{0,2}}({groups})"
+    if decimal == ".":
+        grouped += "|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}"  # lakhs and crores
+    digits = f"({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return f"^[-+−]?({digits})([eE][-+]?[0-9]{{1,4}})?$"
+
+
+def looks_numeric(text: pl.Expr) -> pl.Expr:
+    either = f"{_number_pattern('.')}|{_number_pattern(',')}"
+    return text.str.strip_chars(SPACES).str.contains(either).fill_null(False)
+
+
+def _without_flags(text: pl.Expr) -> pl.Expr:
+    """A word for thousands or millions is no flag: without it the count would be another."""
+    return (
+        pl.when(text.str.contains(_MULTIPLE))
+        .then(text)
+        .otherwise(text.str.replace(f"([0-9]){_FLAGS}", "$1"))
+    )
+
+
+def _means_zero(text: pl.Expr, marks: Sequence[str], flagged: bool) -> pl.Expr:
+    """One of the `marks` or, if `flagged`, one with a flag after it, as in ': p'."""
+    text = text.fill_null("").str.strip_chars(SPACES)
+    found = text.is_in(marks)
+    for mark in filter(None, marks) if flagged else ():
+        # Letters that run on from a letter are another word, and no flag.
+        apart = r"\b" if mark[-1].isalpha() else ""
+        found |= text.str.contains(f"^{pl.escape_regex(mark)}{apart}{_FLAGS}")
+    return found
+
+
+def could_be_count(text: pl.Expr, marks: Sequence[str]) -> pl.Expr:
+    """Whatever some flags would read as a count, a blank aside. Such a row is never passed over."""
+    text = text.cast(pl.String).str.strip_chars(SPACES)
+    number = looks_numeric(_without_flags(text.str.replace_many(_FULL_WIDTH)))
+    return number | _means_zero(text, list(filter(None, marks)), flagged=True)
+
+
+def _remedies_for_marks(unfit: pl.Series) -> list[str]:
+    values = unfit.unique(maintain_order=True).to_frame()
+    is_flagged = looks_numeric(_without_flags(pl.first()))
+    flagged = values.filter(is_flagged).to_series()
+    marks = values.filter(~pl.first().str.contains(r"\d|\p{C}|.{12}")).to_series()
+    remedies = []
+    if not flagged.is_empty():
+        remedies.append(
+            f"To drop what follows a number, as in {quote(flagged[0])}, give --strip-flags."
+        )
+    if not marks.is_empty():
+        flags = " ".join(f"--zero={shlex.quote(mark)}" for mark in marks.head(5))
+        remedies.append(f"Give {flags} if zero is meant by {listing(marks, most=5)}.")
+    if values.height > flagged.len() + marks.str.contains(_NIL).sum():
+        remedies.append(
+            "A count that is withheld or unknown is not zero: a release needs its true value. "
+            "If the table ends above this row, give --last-row."
+        )
+    return remedies
+
+
+def zero_codes(marks: Sequence[str]) -> list[float]:
+    """The marks that a stored number can be, as -999 or 99.9 can; 1.000 is a matter of text."""
+    return [float(mark) for mark in marks if re.fullmatch(r"-?[0-9]+(\.[0-9]*[1-9])?", mark)]

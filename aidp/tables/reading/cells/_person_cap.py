@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from aidp.tables.model import SPACES
-from aidp.tables.reading._row_numbers import refuse_any
+from aidp.tables.reading._refusals import refuse_any
 from aidp.tables.reading.cells._cells import Cells
 from aidp.tables.reading.cells._key_numbering import encode
 

@@ -1,24 +1,27 @@
-"""Find the cell of each row, from its keys as text."""
+"""Find the cell of each row, and the overlay areas of each area, from their keys as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 import polars as pl
 
-from aidp.tables.model import KeySource, Provenance, listing
+from aidp._errors import InputError
+from aidp.tables.model import KeySource, Provenance, limits, listing, quote
 from aidp.tables.model.keys import Coded, Keys
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._remedies import FOR_FRAME, Remedies
-from aidp.tables.reading._row_numbers import ROW, refuse
-from aidp.tables.reading.cells._area_tree import Areas, find_areas
+from aidp.tables.reading._refusals import FOR_FRAME, ROW, Remedies, literal, refuse, refuse_any
 from aidp.tables.reading.cells._cells import Cells, check_size
-from aidp.tables.reading.cells._combinations import locate, numbered
-from aidp.tables.reading.cells._key_numbering import encode, encode_all
-from aidp.tables.reading.cells._key_spelling import tidy
-from aidp.tables.reading.cells._overlays import find_overlay
-from aidp.tables.reading.cells._public_lists import Domain
+from aidp.tables.reading.cells._domain import Domain, find_combinations, number_combinations
+from aidp.tables.reading.cells._key_meaning import tidy
+from aidp.tables.reading.cells._key_numbering import (
+    Areas,
+    Positions,
+    encode,
+    encode_all,
+    find_areas,
+)
 
 
 def place(
@@ -29,7 +32,7 @@ def place(
     tree, nodes, position = _find_areas(rows, levels, domain, remedies)
     areas, listed = Keys(tree, nodes, []), None if domain is None else domain.combinations
     lists = {} if domain is None else domain.overlays
-    overlays = [find_overlay(name, areas, lists, rows, position) for name in options.overlay]
+    overlays = [_find_overlay(name, areas, lists, rows, position) for name in options.overlay]
     found = {a: _find_categories(rows, a, domain, remedies) for a in by if a in rows.columns}
     names = ({} if domain is None else domain.categories) | {a: found[a].names for a in found}
     categories = [names[a] for a in by]
@@ -40,9 +43,9 @@ def place(
             position += column.codes.astype(np.int32) * np.int32(stride)
             stride *= len(column.names)
     else:
-        combinations = numbered(listed, categories)
+        combinations = number_combinations(listed, categories)
         check_size(levels, tree, [pl.Series(", ".join(by), combinations[:, 0])])
-        own = locate(
+        own = find_combinations(
             combinations, by, {a: column.codes for a, column in found.items()}, rows.height
         )
         if own.min(initial=0) < 0:
@@ -52,20 +55,8 @@ def place(
         position += (own * tree.sizes[-1]).astype(np.int32)
     rows = rows.select(ROW) if count is None else rows.select(ROW, count)
     provenance = _provenance(options, domain)
-    return Cells(
-        levels,
-        by,
-        count,
-        tree,
-        nodes,
-        categories,
-        rows,
-        position,
-        remedies,
-        provenance,
-        listed,
-        overlays,
-    )
+    cells = Cells(levels, by, count, tree, nodes, categories, rows, position, remedies, provenance)
+    return replace(cells, listed=listed, overlays=overlays)
 
 
 def _provenance(options: ReadOptions, domain: Domain | None) -> Provenance:
@@ -75,8 +66,8 @@ def _provenance(options: ReadOptions, domain: Domain | None) -> Provenance:
     if domain:
         listed = [*domain.categories, *domain.overlays, *domain.levels * (domain.areas is not None)]
         sources |= dict.fromkeys(sources.keys() & listed, "list")
-    if options.stacked:
-        sources[options.stacked.key] = "titles"
+    if options.wide_columns:
+        sources[options.wide_columns.key] = "titles"
     return Provenance({name: given for name, given in selection.items() if given}, sources)
 
 
@@ -88,7 +79,7 @@ def _refuse_unlisted_combinations(
         keys = listing(rows.select(columns).fill_null("").row(0))
         fault = f"the combination ({keys}) has people, but is not in the domain"
         remedy = "Correct the row, or the list if such people exist."
-        refuse(rows, columns[-1], fault.replace("{", "{{").replace("}", "}}"), remedy)
+        refuse(rows, columns[-1], literal(fault), remedy)
 
 
 def _find_areas(
@@ -134,7 +125,7 @@ def _refuse_unlisted(
 ) -> NoReturn:
     rows = rows.with_columns(pl.col(listed.name).fill_null("")).sort(ROW)
     under = f" under ({listing(rows.select(parents).row(0))})" if parents else ""
-    fault = "the key {} is not in the domain" + under.replace("{", "{{").replace("}", "}}")
+    fault = "the key {} is not in the domain" + literal(under)
     remedy = (
         f"Keys are compared as text, and the list has {listing(listed.unique().sort()[:6], 5)}. "
         "Correct the key, or the list if it lacks a public one; leaving the rows out would lose "
@@ -145,3 +136,74 @@ def _refuse_unlisted(
     elif remedies.flags and pl.select(tidy(pl.lit(key))).item() != key:
         remedy = "If it differs from a listed key only in spaces, give --keys tidy."
     refuse(rows, listed.name, fault, f"{remedy} {remedies.last_row}".strip())
+
+
+def _find_overlay(
+    name: str, keys: Keys, lists: Mapping[str, pl.DataFrame], rows: pl.DataFrame, area: Positions
+) -> Coded:
+    """`area` has the place of each row in the last level. A list wins over the rows."""
+    if name in lists:
+        levels = lists[name].drop(name).columns
+        areas = keys.areas(keys.tree.depth).select(levels).fill_null("")
+        own = areas.join(lists[name], on=levels, how="left", maintain_order="left")[name]
+        if own.has_nulls():
+            raise InputError(
+                f"the list of {name!r} lacks ({listing(areas.filter(own.is_null()).row(0))}); "
+                f"list it with a blank {name!r} if it is in none"
+            )
+        return encode(own)
+    column, codes = encode(rows[name]), np.full(keys.tree.sizes[-1], -1)
+    codes[area[::-1]] = column.codes[::-1]
+    refuse_any(
+        rows.filter(codes[area] != column.codes).select(ROW, name).fill_null(""),
+        name,
+        "the key {} differs from that of an earlier row of the same area",
+        "An overlay is made of whole areas of the last level; otherwise name it in --by.",
+    )
+    if codes.min() < 0:
+        raise InputError(
+            f"the area ({listing(_path(keys, keys.tree.depth, int(codes.argmin())))}) has no row "
+            f"to give its {name!r}; add that column to the list of areas"
+        )
+    return Coded(column.names, codes)
+
+
+def check_overlays(keys: Keys, root: int) -> None:
+    """Roots are released independently, so no area of an overlay may lie in two."""
+    if not keys.overlays:
+        return
+    tree = keys.tree
+    roots = tree.spread(np.arange(tree.sizes[root]), root, tree.depth)
+    counts = np.zeros(tree.sizes[root], np.intp)
+    for overlay, areas in zip(keys.overlays, keys.table.overlays, strict=True):
+        inside, own = areas[areas >= 0], roots[areas >= 0]
+        home = np.empty(areas.max() + 1, np.intp)
+        home[inside[::-1]] = own[::-1]
+        if (strays := np.flatnonzero(home[inside] != own)).size:
+            area = int(inside[strays[0]])
+            one, other = (listing(_path(keys, root, int(r))) for r in (home[area], own[strays[0]]))
+            level = keys.nodes[root - 1].names.name
+            raise crossing_roots(
+                overlay.names[area + overlay.has_blank],
+                overlay.names.name,
+                f"{level} {one} and {other}",
+            )
+        counts += np.bincount(home, minlength=counts.size)
+    if counts.max() > limits.MAX_OVERLAY_AREAS:
+        raise InputError(
+            f"the overlays have {counts.max():,} areas under one invariant total, and the limit "
+            f"is {limits.MAX_OVERLAY_AREAS:,}; choose an invariant lower down, or leave out an "
+            "overlay"
+        )
+
+
+def crossing_roots(key: str, overlay: str, places: str) -> InputError:
+    return InputError(
+        f"{overlay} {quote(key)} lies in both {places}, but an overlay's areas must each lie "
+        "within one area of the highest invariant. Choose an invariant higher up or, if these "
+        "are two areas with one name, give them different keys."
+    )
+
+
+def _path(keys: Keys, level: int, node: int) -> list[str]:
+    return [key for key in keys.areas(level).row(node) if key is not None]

@@ -4,7 +4,6 @@ A check refuses or warns, and never changes the table.
 """
 
 from aidp.tables.reading.checks._between_files import check_between_files, upper_areas
-from aidp.tables.reading.checks._blanks import check_blanks, subtotal_rows
 from aidp.tables.reading.checks._expected_total import (
     Total,
     check_total,
@@ -12,6 +11,11 @@ from aidp.tables.reading.checks._expected_total import (
     mismatch,
     parse_total,
 )
-from aidp.tables.reading.checks._groupings import hint_at_groupings
-from aidp.tables.reading.checks._spellings import check_repeats, check_spelling
+from aidp.tables.reading.checks._keys import (
+    check_blanks,
+    check_repeats,
+    check_spelling,
+    hint_at_groupings,
+    subtotal_rows,
+)
 from aidp.tables.reading.checks._subtotals import check_subtotals

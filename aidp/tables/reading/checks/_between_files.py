@@ -17,9 +17,9 @@ from aidp.tables._counts import Counts
 from aidp.tables.model import SUMMARY_LEVEL, Marginal, listing, warn
 from aidp.tables.model.keys import Keys
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._remedies import FOR_FILE
+from aidp.tables.reading._refusals import FOR_FILE
 from aidp.tables.reading.cells import encode, loosely
-from aidp.tables.reading.checks._subtotal_evidence import Siblings, by_key
+from aidp.tables.reading.checks._subtotal_signs import Siblings, by_key
 
 _TOTAL = SUMMARY_LEVEL  # a name that no key can have
 _MAX_AREAS = 5_000
@@ -34,22 +34,22 @@ def upper_areas(keys: Keys, counts: Counts | None, root: int) -> pl.DataFrame:
 
 
 def check_between_files(
-    outlines: Mapping[str, pl.DataFrame], options: ReadOptions, subtotals: bool
+    files: Mapping[str, pl.DataFrame], options: ReadOptions, subtotals: bool
 ) -> None:
-    """`outlines` has the `upper_areas` of each file, by its name."""
-    depth = min(outline.width for outline in outlines.values()) - 1
-    if depth < 1 or len(outlines) < 2:
+    """`files` has the `upper_areas` of each file, by its name."""
+    depth = min(areas_of_file.width for areas_of_file in files.values()) - 1
+    if depth < 1 or len(files) < 2:
         return
     # Numbered, the keys cannot clash with the other columns.
     keys = list(map(str, range(depth)))
     rows = pl.concat(
-        outline.select(
+        areas_of_file.select(
             *(pl.nth(i).cast(pl.String).fill_null("").alias(key) for i, key in enumerate(keys)),
             top=0,  # the parent of the first level
             total=_TOTAL,
             file=pl.lit(name),
         )
-        for name, outline in outlines.items()
+        for name, areas_of_file in files.items()
     )
     for level in reversed(range(depth)):
         areas = (

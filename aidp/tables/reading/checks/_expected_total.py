@@ -15,7 +15,7 @@ import polars as pl
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
 from aidp.tables.model import limits, listing, plural, quote
-from aidp.tables.reading._row_numbers import ROW
+from aidp.tables.reading._refusals import ROW
 from aidp.tables.reading.cells import ROUNDING, Cells, Tally
 
 Total = int | float | str | Decimal

@@ -41,7 +41,7 @@ def runs_below(values: Whole, group: Indices) -> tuple[Indices, NDArray[np.bool_
     return length, (length > 0) & (reached == values), np.minimum(length * unit / values, 1)
 
 
-def surprise(
+def chance_of_runs(
     values: Whole, length: Indices, exact: NDArray[np.bool_], chance: Floats
 ) -> tuple[float, Indices]:
     """How likely so many exact runs are by chance, roughly, and the numbers that head them.
@@ -94,14 +94,14 @@ def runs_in_every_column(
     return heads, best
 
 
-def outline(values: Whole, group: Indices) -> tuple[Indices, float]:
+def nested_sums(values: Whole, group: Indices) -> tuple[Indices, float]:
     """Read a short list as nested sums, each above its parts. Return the sums, and the fraction
     of the list that they and their parts make up; that is 0 if chance would do as well."""
-    readings = [_outline(values.tolist(), group.tolist(), fewest) for fewest in (2, 1)]
+    readings = [_nested_sums(values.tolist(), group.tolist(), fewest) for fewest in (2, 1)]
     return max(readings, key=lambda reading: reading[1])
 
 
-def _outline(values: list[int], group: list[int], fewest: int) -> tuple[Indices, float]:
+def _nested_sums(values: list[int], group: list[int], fewest: int) -> tuple[Indices, float]:
     sums, chances, loose = [], {}, 0
     running, plain = [0], [0]  # over the items without a parent: their sum, and those not sums
     for i in reversed(range(len(values))):

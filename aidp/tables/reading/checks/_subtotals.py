@@ -10,10 +10,15 @@ import numpy as np
 from aidp._errors import InputError, TotalWarning
 from aidp._validation import Floats, Indices
 from aidp.tables.model import more, plural, quote, warn
-from aidp.tables.reading._row_numbers import ROW
+from aidp.tables.reading._refusals import ROW
 from aidp.tables.reading.cells import ROUNDING, Cells
-from aidp.tables.reading.checks._subtotal_evidence import Finding, Siblings, by_key
-from aidp.tables.reading.checks._subtotal_places import by_place, by_prefix
+from aidp.tables.reading.checks._subtotal_signs import (
+    Finding,
+    Siblings,
+    by_key,
+    by_place,
+    by_prefix,
+)
 
 # Attributes are examined in sums of neighbouring areas, with about this many entries in all.
 _ENTRIES = 2**14
@@ -106,7 +111,7 @@ def _rows(cells: Cells, finding: Finding) -> Indices:
 
 def _describe(cells: Cells, finding: Finding) -> str:
     rows = _rows(cells, finding)
-    first = cells.written(rows[:1]).row(0, named=True)
+    first = cells.rows_with_keys(rows[:1]).row(0, named=True)
     key = quote(first[finding.column]) + more(rows.size, "like")
     return f"row {first[ROW]}, column {finding.column!r}: {key}"
 

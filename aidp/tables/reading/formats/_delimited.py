@@ -1,4 +1,10 @@
-"""Split the lines below a header into cells: with Polars if they are orderly, else one by one."""
+"""Split the lines below a header into cells: with Polars if they are orderly, else one by one.
+
+A row whose cells may have slid into the wrong columns is refused: a cell too few would publish a
+count as a key, and an unquoted 1,234 would be read as 1. So is a quotation that swallows other
+rows. One fault goes unseen: if every row has a split number and ends in an empty cell, that passes
+for a comma after each row.
+"""
 
 import csv
 import io
@@ -11,15 +17,19 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables.model import reason, warn
-from aidp.tables.reading._row_numbers import ROW, check_row_limit
+from aidp.tables.model import plural, quote, reason, warn
+from aidp.tables.reading._options import ReadOptions
+from aidp.tables.reading._refusals import ROW, check_row_limit, is_blank
+from aidp.tables.reading.cells import looks_numeric
 from aidp.tables.reading.layout import WIDTH, Header
 
 # The cell after the header's last, where a row with too many ends up.
-BEYOND = "\0beyond"
+_BEYOND = "\0beyond"
 
 _NEWLINE, _QUOTE = b'\n"'
 _CHUNK = 2**18
+
+_UNNAMED = "\0unnamed"
 
 
 class Delimited:
@@ -65,13 +75,13 @@ class Delimited:
     ) -> pl.DataFrame:
         """Columns as text or, those of `whole` that hold plain digits alone, as integers.
 
-        Unless every row is as wide as the header, `WIDTH` and `BEYOND` may come with them.
+        Unless every row is as wide as the header, `WIDTH` and `_BEYOND` may come with them.
         """
         rows = None
         if not (self.spaced and b'"' in self.data):
             rows = self._read_quickly(positions, whole)
         if rows is None:
-            return self._read_carefully(positions | {BEYOND: self.width}, inspect)
+            return self._read_carefully(positions | {_BEYOND: self.width}, inspect)
         if self.spaced:
             rows = rows.with_columns(pl.col(pl.String).str.strip_chars_start(" "))
         return rows.with_row_index(ROW, offset=self.header.last_row + 1)
@@ -90,7 +100,7 @@ class Delimited:
         if widths is None or not widths.size:
             return None
         if widths.max() > self.width:
-            rows, positions = None, positions | {BEYOND: self.width}
+            rows, positions = None, positions | {_BEYOND: self.width}
         if rows is None:
             rows = self._scan(positions, integers, int(widths[0]))
         if rows is None or (widths == self.width).all():
@@ -129,12 +139,12 @@ class Delimited:
         widths, start, line = np.empty(self._lines, np.uint32), self._start, 0
         while start < len(self.data):
             end = self.data.find(b"\n", start + _CHUNK) + 1 or len(self.data)
-            skeleton = self.data[start:end].translate(None, others)
-            skeleton += b"\n" * (self._unended and end == len(self.data))
+            punctuation = self.data[start:end].translate(None, others)
+            punctuation += b"\n" * (self._unended and end == len(self.data))
             # Where all lines have the same separators and quotes, one stands for them all.
-            first = skeleton[: skeleton.index(b"\n") + 1]
-            alike = len(skeleton) // len(first)
-            found = _cells_per_line(first if skeleton == first * alike else skeleton)
+            first = punctuation[: punctuation.index(b"\n") + 1]
+            alike = len(punctuation) // len(first)
+            found = _cells_per_line(first if punctuation == first * alike else punctuation)
             if found is None:
                 return None
             lines = alike if found.size == 1 else found.size
@@ -200,12 +210,80 @@ class Delimited:
         return sum(int(np.count_nonzero(chunk == byte)) for chunk in chunks)
 
 
-def _cells_per_line(skeleton: bytes) -> NDArray[np.intp] | None:
+def _cells_per_line(punctuation: bytes) -> NDArray[np.intp] | None:
     """From the separators, quotes and line ends of a text alone."""
-    marks = np.frombuffer(skeleton.replace(b'""', b""), np.uint8)
+    marks = np.frombuffer(punctuation.replace(b'""', b""), np.uint8)
     ends, quotes = np.flatnonzero(marks == _NEWLINE), np.flatnonzero(marks == _QUOTE)
     lines = np.searchsorted(ends, quotes)
     if not np.array_equal(lines[::2], lines[1::2]):
         return None
     quoted = np.bincount(lines[::2], quotes[1::2] - quotes[::2] + 1, minlength=ends.size)
     return np.diff(ends, prepend=-1) - quoted.astype(np.intp)
+
+
+def unnamed_neighbour(text: Delimited) -> dict[str, int]:
+    """A column without a title after the counts, which may hold the other half of a number."""
+    header = text.header
+    if not header.count_columns or text.separator != ",":
+        return {}
+    after = max(header.counts.values()) + 1
+    is_unnamed = after == text.filled < text.width and header.titles[after - 1]
+    return {_UNNAMED: after} if is_unnamed else {}
+
+
+def refuse_shifted_cells(rows: pl.DataFrame, text: Delimited, options: ReadOptions) -> None:
+    for column, spilled in {
+        _BEYOND: ~is_blank(pl.col(_BEYOND)),
+        _UNNAMED: pl.col(_UNNAMED).str.contains(r"^\d+(\.\d+)?$"),
+    }.items():
+        if column in rows.columns and rows[column].null_count() < rows.height:
+            for row, cell in rows.filter(spilled).select(ROW, column).head(1).iter_rows():
+                raise InputError(
+                    f"row {row} has more cells than the header: {quote(cell)} has no column. "
+                    "Put quotation marks around a value that holds the separator, as in "
+                    '"1,234", or give that column a name.'
+                )
+    if WIDTH in rows.columns and not rows.is_empty():
+        _check_widths(rows.select(ROW, WIDTH), text, options)
+
+
+def _check_widths(rows: pl.DataFrame, text: Delimited, options: ReadOptions) -> None:
+    """Programs leave out empty cells at the end of a row, or add some, so the kinds of the
+    cells must tell whether a row of another width has slid."""
+    counts = list(text.header.count_columns.values())
+    after = max([*text.header.keys.values(), *counts, 0]) + 1
+    width = pl.col(WIDTH)
+    short = width < text.filled
+    # Some programs end every row with a separator, so a long row must be longer than another.
+    long = (width > text.width) & (width > width.min()) & pl.lit(bool(counts))
+    if rows.filter(short | long).is_empty():
+        return
+    ends = rows.filter(short)[WIDTH].unique().to_list()
+    positions = {"after": after, "last": text.filled - 1} | {str(end): end - 1 for end in ends}
+    rows = rows.join(text.read(positions, inspect=False).select(ROW, *positions), on=ROW).sort(ROW)
+    is_number = looks_numeric(pl.col("after"))
+    for row in rows.filter(long & is_number)[ROW].head(1):
+        raise InputError(
+            f"row {row} has more cells than the header, so a number in {quote(text.line(row))} "
+            "may be split in two. If it is, put quotation marks around it; if not, remove the "
+            "separators that end the row."
+        )
+    end = pl.coalesce(pl.lit(None, pl.String), *(pl.when(width == e).then(str(e)) for e in ends))
+    belongs_last = _kind(end).is_in(_kind(pl.col("last")).filter(~short).implode())
+    belongs_last |= width < pl.when(short).then(width).max().over(_kind(end))
+    lacks_count = width <= max(counts, default=-1)
+    slid = belongs_last & (is_number.any() | (width < after)) & ~lacks_count
+    # A row without its count is refused later, unless that would pass for a zero.
+    faulty = (
+        short & pl.col("last").is_null() & (slid | (lacks_count & pl.lit("" in options.zero_marks)))
+    )
+    for row, cells in rows.filter(faulty).select(ROW, WIDTH).head(1).iter_rows():
+        raise InputError(
+            f"row {row} has {plural(cells, 'cell')} and the header has {text.filled}, so its "
+            "cells may be in the wrong columns. Add a separator for each cell that is missing "
+            "or, if the table ends above this row, give --last-row."
+        )
+
+
+def _kind(cell: pl.Expr) -> pl.Expr:
+    return pl.when(is_blank(cell)).then(0).when(looks_numeric(cell)).then(1).otherwise(2)

@@ -1,26 +1,37 @@
-"""Take the rows of a table from a Polars or pandas frame."""
+"""Take the rows of a table from typed columns: a Polars or pandas frame, Parquet or Arrow."""
 
-from collections.abc import Iterable, Sequence
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from aidp._errors import InputError
-from aidp.tables.model import listing, plain
+from aidp._errors import InputError, PrivacyWarning
+from aidp.tables.model import listing, plain, reason, warn
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._remedies import FOR_FRAME
-from aidp.tables.reading._row_numbers import ROW, check_row_limit
-from aidp.tables.reading.cells import parse_counts, widened
-from aidp.tables.reading.formats._forked_process import refuse_forked
-from aidp.tables.reading.layout import Body, Header
+from aidp.tables.reading._refusals import FOR_FRAME, ROW, check_row_limit
+from aidp.tables.reading.cells import parse_counts
+from aidp.tables.reading.layout import Body, Header, header_of, up_to_last_row
+
+_STDERR = threading.Lock()
+
+_MOST_PLACES = 18
+
+_IMPORTED_BY = os.getpid()
+_FORKED_WITHOUT_EXEC = 0x40  # among the flags in Linux's /proc/PID/stat
 
 
 def as_frame(frame: Any, name: str = "frame") -> Any:
     """A Polars or pandas DataFrame. The named levels of a pandas index become columns."""
-    refuse_forked()
+    _refuse_forked()
     if isinstance(frame, pl.LazyFrame):
         return frame.collect()
     if isinstance(frame, pl.DataFrame):
@@ -65,10 +76,10 @@ def as_text(keys: pl.Series) -> pl.Series:
         raise InputError(f"column {keys.name!r} must hold text or numbers: {error}") from error
 
 
-def as_stored(counts: pl.Series, title: str, real: bool) -> pl.Series:
+def _as_stored(counts: pl.Series, title: str, real: bool) -> pl.Series:
     """A column of counts whose floating-point numbers are doubles, with NaN as a missing value."""
     if counts.dtype.is_float() and counts.dtype != pl.Float64:
-        counts = pl.Series(counts.name, widened(counts.to_numpy(), title, real))
+        counts = pl.Series(counts.name, _as_doubles(counts.to_numpy(), title, real))
     return counts.fill_nan(None) if counts.dtype.is_float() else counts
 
 
@@ -104,18 +115,18 @@ def _as_counts(column: Any, options: ReadOptions) -> pl.Series:
     """A pandas column may mix stored numbers with text, so each kind is parsed by itself."""
     count = str(options.count)
     if isinstance(column, pl.Series):
-        return as_stored(column, count, options.real)
+        return _as_stored(column, count, options.real)
     present = column.notna().to_numpy()
     values, rows = np.asarray(column[present].to_numpy()), np.flatnonzero(present)
     if values.dtype.kind in "iuf":
-        values = widened(values, count, options.real) if values.dtype.kind == "f" else values
+        values = _as_doubles(values, count, options.real) if values.dtype.kind == "f" else values
         rest, parts = ~present, [(_from_numpy(values), rows, ".")]
     else:
         kinds, rest, parts = list(map(type, values)), np.ones_like(present), []
         for kind in dict.fromkeys(kinds):
             own = np.array([each is kind for each in kinds])
             if issubclass(kind, float | np.floating):
-                numbers = pl.Series(widened(np.array(list(values[own])), count, options.real))
+                numbers = pl.Series(_as_doubles(np.array(list(values[own])), count, options.real))
             elif issubclass(kind, Decimal):
                 numbers = pl.Series(list(map(str, values[own])), dtype=pl.String)
             else:
@@ -151,3 +162,131 @@ def _find_columns(header: Sequence[object], names: Iterable[str]) -> dict[str, i
                 raise InputError(f"{other!r} and {name!r} name the same column")
         positions[name] = matches[0]
     return positions
+
+
+def read_parquet(data: bytes, options: ReadOptions) -> Body:
+    return _read_columns("Parquet", pl.scan_parquet, data, options)
+
+
+def read_arrow(data: bytes, options: ReadOptions) -> Body:
+    return _read_columns("Arrow", _scan_arrow, data, options)
+
+
+def _read_columns(
+    kind: str, scan_of: Callable[[bytes], pl.LazyFrame], data: bytes, options: ReadOptions
+) -> Body:
+    try:
+        with _panics_unprinted():
+            scan = scan_of(data)
+            header = header_of(scan.collect_schema().names(), options)
+            check_row_limit(height := scan.select(pl.len()).collect().item())
+            columns = (pl.nth(i).alias(name) for name, i in header.columns.items())
+            # Records have no column to read if their folders give all the keys.
+            numbers = pl.int_range(1, height + 1, dtype=pl.UInt32, eager=True).alias(ROW)
+            rows = pl.DataFrame([numbers, *scan.select(columns).collect()])
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(
+            f"cannot read the {kind} file; it may be damaged ({reason(error)})"
+        ) from error
+    rows = rows.with_columns(as_text(rows[key]) for key in header.keys)
+    body = up_to_last_row(rows, header, options)
+    titles = zip(header.count_columns, header.counts, strict=False)
+    counts = (_as_stored(body.rows[name], title, options.real) for name, title in titles)
+    return replace(body, rows=body.rows.with_columns(counts))
+
+
+def _scan_arrow(data: bytes) -> pl.LazyFrame:
+    return pl.scan_ipc(data) if data.startswith(b"ARROW1") else pl.read_ipc_stream(data).lazy()
+
+
+@contextmanager
+def _panics_unprinted() -> Iterator[None]:
+    """Rust writes a panic to the terminal before Python can catch it."""
+    with _STDERR, open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        terminal = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
+
+
+def _as_doubles(values: NDArray[np.floating], title: str, real: bool) -> NDArray[np.float64]:
+    """Recover the decimals that were stored in a narrow type. Whole numbers stay as they are.
+
+    Taken at their binary values, 10.1 + 20.2 and 10.4 + 19.9 differ, and an exact total would
+    tell the two tables apart.
+
+    Single precision holds 6 digits and half precision 3, from the largest value to the finest
+    decimal. A column that needs more, as 1,000,000 beside 0.01 does, is refused.
+    """
+    wide, kind = values.astype(np.float64), np.finfo(values.dtype)
+    known = np.isfinite(wide)
+    if kind.bits >= 64 or not known.any():
+        return wide
+    largest = float(np.abs(wide[known]).max())
+    fault = f"column {title!r} is stored as {kind.dtype}, which"
+    if (wide[known] % 1 == 0).all():
+        if largest > (limit := 2 ** (kind.nmant + 1)):
+            warn(
+                f"{fault} rounds whole numbers above {limit:,}. If it has rounded any, the exact "
+                "totals are wrong in a way that depends on the counts; store them as integers",
+                PrivacyWarning,
+            )
+        return wide
+    if not real:
+        return wide  # its fractions will be refused
+    # Within the type's digits, one decimal at most is stored as each value.
+    for places in range(1, _MOST_PLACES + 1):
+        if largest >= 10.0 ** (kind.precision - places):
+            break
+        decimals = wide.round(places)
+        if np.array_equal(decimals[known].astype(values.dtype), values[known]):
+            return decimals
+    raise InputError(
+        f"{fault} holds {kind.precision} digits, and its values need more. Their rounding errors "
+        "would show in the exact totals. Take them from their source as doubles or decimals; "
+        "converting this column would keep the errors"
+    )
+
+
+def _refuse_forked() -> None:
+    """Fail in a forked process whose Polars has lost its threads, where a query would hang."""
+    if _is_forked() and not _polars_answers(os.getpid()):
+        raise RuntimeError(
+            "this process was forked after Polars had started its threads, so Polars would hang "
+            "in it. Start the workers with multiprocessing.get_context('spawn'), or use threads"
+        )
+
+
+def _is_forked() -> bool:
+    """Linux also knows of a fork that came before this module was imported."""
+    try:
+        flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
+    except (OSError, IndexError, ValueError):
+        flags = 0
+    return os.getpid() != _IMPORTED_BY or bool(flags & _FORKED_WITHOUT_EXEC)
+
+
+@cache
+def _polars_answers(process: int) -> bool:
+    """Try a query on the side: Polars cannot be asked whether its threads had been started."""
+    probe = threading.Thread(target=_query, daemon=True)
+    probe.start()
+    probe.join(1)
+    if probe.is_alive() and _has_own_threads():
+        probe.join(30)  # a busy machine
+    return not probe.is_alive()
+
+
+def _query() -> None:
+    pl.LazyFrame({"key": [2, 1, 2] * 1000}).group_by("key").len().sort("key").collect()
+
+
+def _has_own_threads() -> bool:
+    try:
+        names = [path.read_bytes() for path in Path("/proc/self/task").glob("*/comm")]
+    except OSError:
+        return False
+    return b"polars-0\n" in names

@@ -22,8 +22,7 @@ import polars as pl
 from aidp._errors import InputError
 from aidp.tables.model import listing, plain, quote
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._row_numbers import ROW, STORED, UNCALCULATED
-from aidp.tables.reading.formats._archives import ZIP
+from aidp.tables.reading._refusals import ROW, STORED, UNCALCULATED
 from aidp.tables.reading.layout import (
     HEADER_SEARCH,
     Body,
@@ -104,7 +103,7 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[tuple[str, tuple[Grid, 
 
 
 def _unpacked_size(data: bytes) -> int:
-    if not data.startswith(ZIP):
+    if not data.startswith(b"PK"):  # xls is not packed
         return len(data)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())

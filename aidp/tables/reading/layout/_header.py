@@ -10,7 +10,6 @@ from aidp._errors import InputError, TotalWarning
 from aidp.tables.model import listing, plain, quote, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading.cells import could_be_count
-from aidp.tables.reading.layout._titles import NUMBER, POSITION, Titles, is_numbering, title_at
 
 HEADER_SEARCH = 100
 _MAX_HEIGHT = 3
@@ -19,6 +18,9 @@ _MAX_HEIGHT = 3
 # starts, the row on which it ends and its cells.
 Page = Mapping[int, tuple[int, Sequence[str]]]
 _NONE: tuple[int, Sequence[str]] = (0, ())
+
+_POSITION = re.compile(r"@([1-9][0-9]{0,4})")
+_NUMBER = re.compile(r"\W*[0-9][0-9\s.,']*(\D*|\(.*)")
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,69 @@ class Header:
         return self.keys | self.count_columns
 
 
+class _Titles:
+    """One to three rows, read as a header. A column answers to its lowest title, to all its
+    titles in a row ('2020 men') and, unless the last row may be data, to an upper title."""
+
+    def __init__(self, rows: Sequence[Sequence[str]]) -> None:
+        if rows[1:] and _is_numbering(rows[-1], rows[0]):
+            rows = rows[:-1]
+        self.stacks: list[list[str]] = []
+        spanning = [""] * len(rows)
+        for position in range(max(map(len, rows))):
+            cells = [_title_at(row, position) for row in rows]
+            # A title over several columns stands in the first of them.
+            for depth, title in enumerate(cells):
+                if title:
+                    spanning[depth:] = [title] + [""] * (len(rows) - depth - 1)
+            lowest = max((depth for depth, title in enumerate(cells) if title), default=-1)
+            self.stacks.append(list(dict.fromkeys(filter(None, spanning[: lowest + 1]))))
+        self.own = [stack[-1] if stack else "" for stack in self.stacks]
+        self.joined = [" ".join(stack) for stack in self.stacks]
+        self.upper = len(rows) > 1 and not any(map(_NUMBER.fullmatch, rows[-1]))
+
+    def find(self, name: str) -> list[int]:
+        """The columns of this name. An exact match beats a loose one, and both a position."""
+        exact, loose = " ".join(name.split()), plain(name)
+        found = [i for i, title in enumerate(self.own) if title == exact]
+        for titles in (self.own, self.joined):
+            found = found or [i for i, title in enumerate(titles) if plain(title) == loose]
+        if self.upper and not found:
+            found = [i for i, stack in enumerate(self.stacks) if loose in map(plain, stack)]
+        if not found and (position := _POSITION.fullmatch(name)):
+            return [int(position[1]) - 1] * (int(position[1]) <= len(self.own))
+        return found
+
+    def one(self, name: str) -> int:
+        first, *others = self.find(name)
+        if others:
+            choices = [f"@{i + 1} ({quote(self.joined[i])})" for i in (first, others[0])]
+            raise InputError(
+                f"columns {first + 1} and {others[0] + 1} are both called {name!r}; "
+                f"name one by its position: {' or '.join(choices)}"
+            )
+        return first
+
+    def ends(self, name: str, wide: bool) -> list[str]:
+        """The name itself, or the two ends of a range."""
+        if wide and not self.find(name):
+            for dots in re.finditer(r"(?=\.\.)", name):
+                ends = [name[: dots.start()].strip(), name[dots.start() + 2 :].strip()]
+                if all(end and self.find(end) for end in ends):
+                    return ends
+        return [name]
+
+    def missing(self, keys: Sequence[str], options: ReadOptions) -> list[str]:
+        counts = [end for name in options.count_titles for end in self.ends(name, options.is_wide)]
+        return [name for name in (*keys, *counts) if not self.find(name)]
+
+
 def find_header(pages: Sequence[Page], options: ReadOptions) -> tuple[int, Header]:
     """The first rows that name every column, and which of the pages has them."""
     keys = _keys_sought(pages, options)
     if options.header_row == 0:
         index = max(range(len(pages)), key=lambda i: len(pages[i].get(1, (1, ()))[1]))
-        titles = Titles([[""] * len(pages[index].get(1, (1, ()))[1])])
+        titles = _Titles([[""] * len(pages[index].get(1, (1, ()))[1])])
         if missing := titles.missing(keys, options):
             raise InputError(
                 f"there is no column {listing(missing)}: without a header, the columns are "
@@ -60,7 +119,7 @@ def find_header(pages: Sequence[Page], options: ReadOptions) -> tuple[int, Heade
     unnamed = unnamed and bool(names)  # folders may give all the keys of records
     likeliest = None
     for index, first, last, rows in _candidates(pages, options.header_row):
-        titles = Titles(rows)
+        titles = _Titles(rows)
         missing = titles.missing(keys, options)
         if not missing:
             header = _locate(titles, keys, options, first, last)
@@ -89,7 +148,7 @@ def find_header(pages: Sequence[Page], options: ReadOptions) -> tuple[int, Heade
 
 def header_of(names: Sequence[str], options: ReadOptions) -> Header:
     """The header of a format that stores the names of its columns."""
-    titles, keys = Titles([names]), _keys_sought([{1: (1, names)}], options)
+    titles, keys = _Titles([names]), _keys_sought([{1: (1, names)}], options)
     if missing := titles.missing(keys, options):
         raise InputError(
             f"there is no column {listing(missing)}; the columns are {listing(names, most=40)}"
@@ -124,10 +183,10 @@ def _keys_sought(pages: Sequence[Page], options: ReadOptions) -> list[str]:
             key for key in options.keys_among(set().union(*rows)) if key not in options.in_folders
         ]
     named = max(([k for k in keys if plain(k) in row] for row in rows), key=len, default=[])
-    return named or list(filter(POSITION.fullmatch, keys)) or keys
+    return named or list(filter(_POSITION.fullmatch, keys)) or keys
 
 
-def _locate(titles: Titles, names: list[str], options: ReadOptions, *rows: int) -> Header:
+def _locate(titles: _Titles, names: list[str], options: ReadOptions, *rows: int) -> Header:
     keys = {name: titles.one(name) for name in (*names, *filter(titles.find, options.in_folders))}
     positions: list[int] = []
     for name in options.count_titles:
@@ -163,21 +222,23 @@ def _with_subtitles(page: Page, header: Header, options: ReadOptions) -> Header:
     """Take in the rows below that hold no keys but further titles, such as units."""
     while not (options.records or options.in_folders):
         last, cells = page.get(header.last_row + 1, _NONE)
-        keys = {i: title_at(cells, i) for i in header.keys.values()}
+        keys = {i: _title_at(cells, i) for i in header.keys.values()}
         # Some offices number their columns: (1), (2), (3).
         numbered = all(title == f"({i + 1})" for i, title in enumerate(cells)) and len(cells) > 1
         if not last or not (numbered or all(keys[i] in ("", header.titles[i]) for i in keys)):
             break
         for name, i in header.counts.items():
             spans = (
-                title_at(cells, i) and title_at(cells, i + 1) and not title_at(header.titles, i + 1)
+                _title_at(cells, i)
+                and _title_at(cells, i + 1)
+                and not _title_at(header.titles, i + 1)
             )
             if spans and f"@{i + 1}" not in options.count_titles:
                 raise InputError(
                     f"{quote(name)} stands over several columns, which row {last} calls "
                     f"{listing(filter(plain, cells[i : i + 2]))}, ...; name those instead"
                 )
-        counts = [title_at(cells, i) for i in header.counts.values()]
+        counts = [_title_at(cells, i) for i in header.counts.values()]
         if any(_is_count(text, options) for text in counts):
             break
         header = replace(header, last_row=last)
@@ -190,10 +251,10 @@ def _doubt_numbering(page: Page, header: Header) -> None:
     """A row such as 1, 2, 3 or A, B, 1 may be data, so it stays: no count may decide that."""
     filled = [page[row] for row in page if row > header.last_row and any(map(plain, page[row][1]))]
     (last, cells), (_, next_cells) = [*filled, _NONE, _NONE][:2]
-    first = title_at(next_cells, next(iter(header.keys.values())))
+    first = _title_at(next_cells, next(iter(header.keys.values())))
     others = [i for i in range(len(next_cells)) if i not in header.counts.values()]
-    is_alike = first in cells or all(len(title_at(next_cells, i)) < 2 for i in others)
-    if is_numbering(cells, header.titles) and not is_alike:
+    is_alike = first in cells or all(len(_title_at(next_cells, i)) < 2 for i in others)
+    if _is_numbering(cells, header.titles) and not is_alike:
         warn(
             f"row {last} ({listing(cells, most=4)}) is counted, but it may only number the "
             f"columns; if so, give --header-row {last}",
@@ -202,7 +263,7 @@ def _doubt_numbering(page: Page, header: Header) -> None:
 
 
 def _is_count(text: str, options: ReadOptions) -> bool:
-    if text in options.zero_marks or (NUMBER.fullmatch(text) and text[0] not in "(['"):
+    if text in options.zero_marks or (_NUMBER.fullmatch(text) and text[0] not in "(['"):
         return True
     return bool(pl.select(could_be_count(pl.lit(text), options.zero_marks)).item())
 
@@ -212,11 +273,11 @@ def _refuse_data_above(page: Page, header: Header) -> None:
     titled = [position for position, title in enumerate(header.titles) if title]
     position = [*header.keys.values(), *header.counts.values()][-1]
     for row, (last, cells) in page.items():
-        has_number = re.fullmatch(r"\d[\d\s.,']*", title_at(cells, position))
-        is_full = len(cells) == len(header.titles) and all(title_at(cells, i) for i in titled)
+        has_number = re.fullmatch(r"\d[\d\s.,']*", _title_at(cells, position))
+        is_full = len(cells) == len(header.titles) and all(_title_at(cells, i) for i in titled)
         is_data: object = is_full and titled[1:] and has_number
         if header.of_records:
-            has_keys = all(title_at(cells, i) for i in header.keys.values())
+            has_keys = all(_title_at(cells, i) for i in header.keys.values())
             is_data = has_keys and (not titled[1:] or len(list(filter(plain, cells))) > 1)
         if last < header.first_row and is_data:
             raise InputError(
@@ -238,3 +299,21 @@ def _doubt_header(header: Header, options: ReadOptions) -> None:
             f"--header-row {header.first_row}, or --header-row 0 if there is none."
         )
     warn(f"{row} is taken for the header; --header-row names another, or 0 for none", TotalWarning)
+
+
+def _is_numbering(row: Sequence[str], titles: Sequence[str]) -> bool:
+    """Whether a row reads 1, 2, 3 or A, B, 1 below all the titles."""
+    marks = [mark for cell in row if (mark := plain(cell))]
+    letters = "".join(filter(str.isalpha, marks))
+    numbers = [str(i + 1) for i in range(len(marks) - len(letters))]
+    return (
+        len(marks) > 2
+        and marks == [*letters, *numbers]
+        and letters in ("abcd"[: len(letters)], "абвг"[: len(letters)])
+        and all(_title_at(row, i) for i, title in enumerate(titles) if plain(title))
+    )
+
+
+def _title_at(row: Sequence[str], position: int) -> str:
+    text = row[position] if position < len(row) else ""
+    return " ".join(text.split()) if text and plain(text) else ""

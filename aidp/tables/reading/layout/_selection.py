@@ -1,8 +1,8 @@
-"""Select rows by value, and cut a code column into levels.
+"""Select rows by value, fill in keys, cut a code into levels, and stack wide counts.
 
 A --where value that no row has is refused for =, and for a != that misses only by case or leading
 zeros; otherwise it draws a warning. So does an = that leaves out another spelling of its value, or
-the blanks below a value that stands once. A cut code may end with any piece, but not within one.
+the blanks below a value that stands once. A cut code may end with any field, but not within one.
 """
 
 from collections.abc import Collection, Sequence
@@ -12,12 +12,18 @@ import polars as pl
 
 from aidp._errors import InputError, PrivacyWarning, TotalWarning
 from aidp.tables.model import SPACES, listing, plain, quote, warn
-from aidp.tables.reading._flag_syntax import Condition, Cut
-from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._row_numbers import ROW, refuse_any, refuse_error_values
+from aidp.tables.reading._options import Condition, Cut, ReadOptions
+from aidp.tables.reading._refusals import (
+    ROW,
+    STORED,
+    TITLE,
+    check_row_limit,
+    is_blank,
+    refuse_any,
+    refuse_error_values,
+)
 from aidp.tables.reading.cells import tidy
 from aidp.tables.reading.layout._body import Body
-from aidp.tables.reading.layout._reshape import fill_down, stack
 
 
 def selected_rows(body: Body, options: ReadOptions, seen: set[str] | None) -> pl.DataFrame:
@@ -27,10 +33,10 @@ def selected_rows(body: Body, options: ReadOptions, seen: set[str] | None) -> pl
         return _select(rows, [c for c in options.conditions if c.column in columns], seen)
 
     rows, columns = body.rows, body.header.keys
-    cut = options.pieces if options.pieces and options.pieces.column in columns else None
+    cut = options.code_cut if options.code_cut and options.code_cut.column in columns else None
     if options.fill_down:
         levels = [cut.column if cut and key in cut.names else key for key in options.levels]
-        rows = fill_down(body, levels, options.by)
+        rows = _fill_down(body, levels, options.by)
         if options.records and not rows.equals(body.rows):
             warn(
                 "--fill-down gives some records the keys of the record above. If a blank means "
@@ -39,12 +45,12 @@ def selected_rows(body: Body, options: ReadOptions, seen: set[str] | None) -> pl
             )
     rows = select(rows, [name for name in columns if not (cut and name in cut.names)])
     for name in columns if body.workbook else ():
-        if name in (*options.key_names, options.person) or (cut and name == cut.column):
+        if name in (*options.key_names, options.id_column) or (cut and name == cut.column):
             refuse_error_values(rows, name)
     if cut:
         rows = select(_cut_codes(rows, cut) if cut.widths else _split_codes(rows, cut), cut.names)
-    if options.is_wide and (wide := options.stacked):
-        rows = select(stack(body, rows, wide.key, options.count), [wide.key])
+    if options.is_wide and (wide := options.wide_columns):
+        rows = select(_stack(body, rows, wide.key, options.count), [wide.key])
     keys = [key for key in options.key_names if key in rows.columns and options.keys == "tidy"]
     return rows.with_columns(tidy(pl.col(key)) for key in keys)
 
@@ -65,7 +71,7 @@ def _select(rows: pl.DataFrame, conditions: list[Condition], seen: set[str] | No
             passes = passes | matches[condition] if condition.keep else passes & ~matches[condition]
         for condition in own:
             if not matches[condition].any() and seen is None and not rows.is_empty():
-                _point_out(condition, values if condition.keep else values.filter(passes))
+                _report_unmatched(condition, values if condition.keep else values.filter(passes))
             elif matches[condition].any() and seen is not None:
                 seen.add(plain(condition))
         if wanted := [c.value for c in own if c.keep and c.value]:
@@ -78,7 +84,7 @@ def check_matched(where: Sequence[str], seen: set[str]) -> None:
     """Point out the conditions that matched no row in any part of a table."""
     for condition in (Condition.parse(text, str) for text in where):
         if plain(condition) not in seen:
-            _point_out(condition, None)
+            _report_unmatched(condition, None)
 
 
 def _warn_of_near_misses(
@@ -105,7 +111,7 @@ def _alike(values: pl.Series, value: str) -> list[str]:
     return sorted(values.filter((loose == value.lower().lstrip("0")) & (values != "")))
 
 
-def _point_out(condition: Condition, values: pl.Series | None) -> None:
+def _report_unmatched(condition: Condition, values: pl.Series | None) -> None:
     fault = f"--where: no row has {condition.column}={condition.value}"
     if not condition.keep:
         fault += ", so none is left out for that"
@@ -121,7 +127,7 @@ def _point_out(condition: Condition, values: pl.Series | None) -> None:
 
 
 def _cut_codes(rows: pl.DataFrame, cut: Cut) -> pl.DataFrame:
-    """Add the pieces. A code may end with any of them, which leaves the rest blank."""
+    """Add the fields. A code may end with any of them, which leaves the rest blank."""
     code, ends = pl.col(cut.column), list(accumulate(cut.widths))
     rows = rows.with_columns(code.str.strip_chars(SPACES).fill_null(""))
     length = code.str.len_chars()
@@ -146,9 +152,71 @@ def _cut_codes(rows: pl.DataFrame, cut: Cut) -> pl.DataFrame:
 
 
 def _split_codes(rows: pl.DataFrame, cut: Cut) -> pl.DataFrame:
-    pieces = pl.col(cut.column).fill_null("").str.split(",")
+    fields = pl.col(cut.column).fill_null("").str.split(",")
     fault = f"{{}} does not have the {len(cut.names)} pieces between commas that --cut expects"
-    refuse_any(rows.filter(pieces.list.len() != len(cut.names)), cut.column, fault)
+    refuse_any(rows.filter(fields.list.len() != len(cut.names)), cut.column, fault)
     return rows.with_columns(
-        pieces.list.get(i).str.strip_chars(SPACES).alias(name) for i, name in enumerate(cut.names)
+        fields.list.get(i).str.strip_chars(SPACES).alias(name) for i, name in enumerate(cut.names)
     )
+
+
+def _stack(body: Body, rows: pl.DataFrame, key: str, count: str | None) -> pl.DataFrame:
+    """One row for each count of a wide table, or without `count` for each of their keys."""
+    titles, sources = list(body.header.counts), list(body.header.count_columns)
+    check_row_limit(rows.height * len(titles))
+    common = rows.select(name for name in rows.columns if name == ROW or name[0] != "\0")
+    frames = [common.with_columns(pl.lit(title).alias(key)) for title in titles]
+    apart = len({rows[source].dtype for source in sources}) > 1
+    for i, source in enumerate(sources):
+        columns = {TITLE: pl.lit(titles[i], pl.Enum(titles))} | _counts(
+            rows, source, str(count), apart
+        )
+        frames[i] = frames[i].hstack(rows.select(e.alias(name) for name, e in columns.items()))
+    return pl.concat(frames)
+
+
+def name_counts(body: Body, rows: pl.DataFrame, count: str) -> pl.DataFrame:
+    """Give the one column of counts its name."""
+    (source,) = body.header.count_columns
+    return rows.rename({source: count, source + STORED: STORED}, strict=False)
+
+
+def _counts(rows: pl.DataFrame, source: str, count: str, apart: bool) -> dict[str, pl.Expr]:
+    """Columns of different types share a column as numbers and text `apart`, so that no number
+    is parsed. A double holds any count below the limit."""
+    if source + STORED in rows.columns:
+        return {count: pl.col(source), STORED: pl.col(source + STORED)}
+    if not apart:
+        return {count: pl.col(source)}
+    if rows[source].dtype.is_numeric():
+        # By way of text a decimal becomes the nearest double; a cast may miss by a bit.
+        number = (
+            pl.col(source).cast(pl.String) if rows[source].dtype.is_decimal() else pl.col(source)
+        )
+        return {count: pl.lit(None, pl.String), STORED: number.cast(pl.Float64)}
+    if rows[source].dtype not in (pl.String, pl.Null):
+        raise InputError(f"the columns of --wide must hold numbers, not {rows[source].dtype}")
+    return {count: pl.col(source).cast(pl.String), STORED: pl.lit(None, pl.Float64)}
+
+
+def _fill_down(body: Body, levels: Sequence[str], by: Sequence[str]) -> pl.DataFrame:
+    """Let a blank key repeat the one above; a level, only under the same parent and if the
+    row has a finer key, since a branch may also end early."""
+    rows, positions = body.rows, body.header.keys
+    levels, by = ([key for key in dict.fromkeys(keys) if key in positions] for keys in (levels, by))
+    # Repeating the finest key would only make a duplicate, or hide a subtotal.
+    finest = max([*levels[-1:], *by], key=positions.__getitem__, default=None)
+    # A column that only selects rows is filled if it stands, as a heading does, before a key.
+    last = max((positions[key] for key in (*levels, *by)), default=0)
+    others = [key for key in positions if key not in levels and positions[key] <= last]
+    for name in (*others, *levels):
+        if name == finest:
+            continue
+        filled: pl.Expr = pl.when(~is_blank(pl.col(name))).then(name)
+        if name in levels:
+            depth = levels.index(name)
+            starts = (pl.col(key).ne_missing(pl.col(key).shift()) for key in levels[:depth])
+            ends = pl.all_horizontal(is_blank(pl.col(key)) for key in (*levels[depth:], *by))
+            filled = pl.coalesce(filled, pl.when(pl.any_horizontal(ends, *starts)).then(pl.lit("")))
+        rows = rows.with_columns(filled.forward_fill().alias(name))
+    return rows

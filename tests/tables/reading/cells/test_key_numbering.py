@@ -3,9 +3,7 @@ import polars as pl
 import pytest
 
 from aidp.tables.model.keys import Coded
-from aidp.tables.reading.cells import _key_numbering
-from aidp.tables.reading.cells._area_tree import find_areas
-from aidp.tables.reading.cells._key_numbering import encode, encode_all
+from aidp.tables.reading.cells import _key_numbering, encode, encode_all, find_areas
 
 KINDS = {
     "few": lambda rng: rng.choice(["b", "a", "é", "", "10", "9"], 3000),

@@ -9,10 +9,9 @@ import polars as pl
 import pytest
 
 from aidp import InputError
-from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._remedies import FOR_FILE
-from aidp.tables.reading._row_numbers import ROW
-from aidp.tables.reading.cells._numbers import parse_counts
+from aidp.tables.reading import ReadOptions
+from aidp.tables.reading._refusals import FOR_FILE, ROW
+from aidp.tables.reading.cells import parse_counts
 from tests.tables.reading.sources import cells_from_frame
 
 

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from aidp import InputError
-from aidp.tables.reading._remedies import FOR_FILE
-from aidp.tables.reading.checks._subtotals import check_subtotals
+from aidp.tables.reading._refusals import FOR_FILE
+from aidp.tables.reading.checks import check_subtotals
 from tests.tables.reading.sources import cells_from_frame
 
 pytestmark = pytest.mark.filterwarnings("error")

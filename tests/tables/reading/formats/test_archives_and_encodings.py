@@ -32,7 +32,7 @@ def test_archives(read, monkeypatch):
     with pytest.raises(InputError, match=r"'s\.csv', 't\.csv'; choose one with --sheet"):
         read(both)
     assert read(both, sheet="T.csv") == ROWS
-    monkeypatch.setattr("aidp.tables.reading.formats._archives.FREE_GROWTH", 1000)
+    monkeypatch.setattr("aidp.tables.reading.formats._files.FREE_GROWTH", 1000)
     for bomb in (gzip.compress(b"\n" * 10**6), archive(t_csv="\n" * 10**6)):
         with pytest.raises(InputError, match="unpacks to too many bytes"):
             read(bomb)

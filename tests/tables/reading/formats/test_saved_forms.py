@@ -9,7 +9,7 @@ import xlsxwriter
 import xlwt
 
 from aidp import InputError
-from aidp.tables.reading.formats._archives import MAX_BYTES
+from aidp.tables.reading.formats._files import MAX_BYTES
 from tests.tables.reading.sources import read_cells
 
 CLEAN = "state,town,pop\n01,Doña Ana,1234\n01,NA,0\n1,007,56\n1,null,7\n"

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from aidp import InputError, PrivacyWarning
-from aidp.tables.reading._options import ReadOptions
+from aidp.tables.reading import ReadOptions
 from tests.tables.reading.sources import read_cells
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

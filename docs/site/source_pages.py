@@ -9,7 +9,7 @@ from typing import Any
 
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
-from pygments.lexers import TextLexer, find_lexer_class_for_filename
+from pygments.lexers import TextLexer, find_lexer_class_by_name, find_lexer_class_for_filename
 
 _LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)#?([^)\s]*)\)")
 _SHOWN_AS_THEY_ARE = {".md", ".ipynb", ".png", ".pdf"}
@@ -44,6 +44,8 @@ def _pages(app: Any) -> Iterator[tuple[str, dict[str, str], str]]:
     }
     for path in sorted(linked):
         lexer = find_lexer_class_for_filename(path.name) or TextLexer
+        if path.suffix == ".v":  # Pygments would take it for Verilog.
+            lexer = find_lexer_class_by_name("coq")
         text = (app.srcdir / path).read_text(encoding="utf-8")
         code = highlight(text, lexer(stripnl=False), HtmlFormatter(linespans="L"))
         title = html.escape(path.as_posix())

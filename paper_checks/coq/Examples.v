@@ -52,6 +52,38 @@ apply/colP => j; rewrite mxE col_const quadratic_sum !big_ord_recl /Y /w /= qC q
 by rewrite !(mxE, big_ord_recl, big_ord0) /=; field.
 Qed.
 
+(* With b = (1, 2) the rows must be swapped. It has no solution: see `unsolvable`. *)
+Example reduces_by_a_swap :
+  reduces_to (table (1 + 1) 1 [:: [:: 1]; [:: 2%:R]]) (2%:R^-1)%:M.
+Proof.
+split; first by apply/eqP/row_fullP; exists (table 1 2 [:: [:: 1; 0]]); entries.
+exists (tperm 0 1), 2%:R%:M, 1%:M; rewrite invmx_scalar mul1mx; split; last split=> // rows.
+  apply/matrixP => i j; rewrite ord1 [LHS]mxE permE.
+  by case: (split_ordP i) => l ->; rewrite ?col_mxEu ?col_mxEd ord1 !mxE.
+rewrite !det_mx11 !mxE; case: (rows 0) => -[|[|?]] //= _.
+by rewrite normr1 normr_nat ler1n.
+Qed.
+
+(* Two invariants, with an unsymmetric B₁ and F = (1, −1). They have a solution. *)
+Example two_invariants :
+  let B := table (2 + 1) 2 [:: [:: 1; 1]; [:: 0; 1]; [:: 1; 0]] in
+  reduces_to B (table 1 2 [:: [:: 1; -1]]) /\ solvable B.
+Proof.
+move=> B; set F := table 1 2 _; suff reduced : reduces_to B F.
+  split=> //; apply/(solvable_iff_condition reduced); exists 1%:M; split.
+    by apply: correlationP (semidefinite1 _ _) _ => i; rewrite mxE eqxx.
+  by rewrite /L /quadratic; entries.
+have det2 (A : 'M[real]_2) : \det A = A 0 0 * A 1 1 - A 0 1 * A 1 0.
+  rewrite (expand_det_row A 0) !big_ord_recl big_ord0 /cofactor !det_mx11 !mxE addr0 mul1r.
+  by rewrite mulN1r mulrN; congr (A _ _ * A _ _ - A _ _ * A _ _); apply: val_inj.
+have det1 : \det (usubmx B) = 1 by rewrite det2 !mxE /=; ring.
+split; first by apply/eqP/row_fullP; exists (table 2 3 [:: [:: 0; 0; 1]; [:: 0; 1; 0]]); entries.
+exists 1%g, (usubmx B), (dsubmx B); rewrite row_perm1 vsubmxK; split=> //; split=> [|rows].
+  by apply: canRL (mulmxK _) _; [rewrite unitmxE det1 unitr1 | entries].
+rewrite det1 det2 !mxE; case: (rows 0) (rows 1) => -[|[|[|?]]] // _ [[|[|[|?]]]] //= _;
+  by rewrite ?(mulr0, mulr1, subrr, subr0, sub0r, normrN, normr0, normr1, ler01).
+Qed.
+
 (* Corollary 1: (1, 1, 1) is balanced, and (1, 2) has no solution. *)
 Example balanced_vector : balanced (ones 3).
 Proof. by apply: solvable_balanced; exists (intraclass 3); apply: intraclass_solves. Qed.

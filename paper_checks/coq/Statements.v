@@ -1,19 +1,25 @@
 (* What Coq has checked of Lafferty and Roy's paper. `make proofs` fails unless every entry of
    Theorems, below, is proved with no axiom. So this is the only file that you need to read.
-   Examples.v shows that the hypotheses can be met.
 
-     'M_(n, k)   n×k matrices     A *m B    product            A i j   an entry, counted from 0
-     'M_n        n×n matrices     t *: A    number × matrix    x i 0   an entry of a column
-     'cV_n       columns          A^T       transpose          `|t|    absolute value
-     'I_n        0, …, n − 1      1%:M      identity           t ^+ 2  square
-     /\  and     ->  implies      <->  just when     ~  not    n%:R    n as a real number *)
+     'M_(n, k)  n×k matrices    A *m B  product          A i j   an entry, counted from 0
+     'M_n       n×n matrices    t *: A  number × matrix  x i 0   an entry of a column
+     'cV_n      columns         A^T     transpose        `|t|    absolute value
+     'rV_n      rows            1%:M    identity         t ^+ 2  square
+     'I_n       0, …, n − 1     invmx   inverse          n%:R    n as a real number
+     /\  and    ~  not    <->  just when    ==  equal    <> and !=  unequal    Ignore @ and %N.
+
+   A -> B -> C says "if A and B, then C". S : … -> Prop is a set, S X says that X is in it, and
+   (fun v => …) is the set of v with that property. \row_i, \col_i and \matrix_(i, j) give a formula
+   for each entry. diag_mx puts a row on a diagonal, and col_mx puts one matrix above another. *)
 From mathcomp Require Import all_ssreflect all_fingroup all_algebra.
 Set Implicit Arguments.
 Unset Strict Implicit.
 Local Open Scope ring_scope.
 
 Section Paper.
-(* The numbers are any ordered field, such as the reals. To avoid roots, norms are squared. *)
+(* The numbers are any ordered field. We take as known that the reals are one, that they are
+   `complete`, and that over them the P, Π, K and reordering below exist. Examples.v meets every
+   hypothesis but `complete`. To avoid roots, norms and distances are squared. *)
 Variable real : realFieldType.
 Local Notation "''M_' ( n , k )" := 'M[real]_(n, k) : type_scope.
 Local Notation "''M_' n" := 'M[real]_n : type_scope.
@@ -26,7 +32,8 @@ Definition ones n : 'cV_n := const_mx 1.
 Definition norm2 n k (X : 'M_(n, k)) := \sum_i \sum_j X i j ^+ 2.
 Definition quadratic n (R : 'M_n) (x : 'cV_n) := (x^T *m R *m x) 0 0.
 
-(* The sets C₁, C₂ and C₃ of section 3.2. A solution lies in all three. *)
+(* The sets C₁, C₂ and C₃ of section 3.2. A solution lies in all three. B is DAᵀ: it has a column
+   for each invariant, which holds each cell's weight times its σ. *)
 Definition semidefinite n (R : 'M_n) := R^T = R /\ forall x, 0 <= quadratic R x.
 Definition unit_diagonal n (R : 'M_n) := R^T = R /\ forall i, R i i = 1.
 Definition annihilates n k (B : 'M_(n, k)) (R : 'M_n) := R^T = R /\ R *m B = 0.
@@ -53,7 +60,8 @@ Definition complete := forall (S : real -> Prop) x u, S x -> upper_bound S u ->
 Definition closed_hull n k (S : 'M_(n, k) -> Prop) X :=
   forall e, 0 < e -> exists Z, mixture S Z /\ norm2 (Z - X) < e.
 
-(* X lies in S, and so does every point of the affine hull of S that is near enough to X. *)
+(* X lies in S, and so does every point of the affine hull of S that is near enough to X.
+   The paper does not define the term, and this is its usual meaning. *)
 Definition relative_interior n (S : 'M_n -> Prop) X :=
   S X /\ exists e, 0 < e /\ forall Z, affine_hull S Z -> norm2 (Z - X) < e -> S Z.
 
@@ -62,13 +70,14 @@ Definition maximal_rank n k (B : 'M_(n, k)) R :=
   solution B R /\ forall Y, solution B Y -> (\rank Y <= \rank R)%N.
 
 (* Theorem 2's setting. B has rank k. Reordered, its rows are B₁ above B₂, and no k of them have
-   a larger determinant in size than B₁. F is B₂B₁⁻¹, which the paper misprints as B₂B⁻¹. *)
+   a larger determinant in size than B₁. F is B₂B₁⁻¹, which the paper misprints as B₂B⁻¹.
+   Its n is k + m, and unlike the paper we allow m = 0. `order` permutes rows; `rows` picks k. *)
 Definition reduces_to k m (B : 'M_(k + m, k)) (F : 'M_(m, k)) :=
-  \rank B = k /\ exists order (B1 : 'M_k) B2,
+  \rank B = k /\ exists (order : 'S_(k + m)) (B1 : 'M_k) B2,
     row_perm order B = col_mx B1 B2 /\ F = B2 *m invmx B1 /\
     forall rows : 'I_k -> 'I_(k + m), `|\det (rowsub rows B)| <= `|\det B1|.
 
-(* The paper's L_F(C), whose entry j is fⱼᵀCfⱼ. A cut is a correlation matrix of signs. *)
+(* The paper's L_F(C), whose entry j is fⱼᵀCfⱼ. A cut is a correlation matrix with entries ±1. *)
 Definition L m k (F : 'M_(m, k)) C : 'cV_k := \col_j quadratic C (col j F).
 Definition cut n (C : 'M_n) := correlation C /\ forall i j, `|C i j| = 1.
 
@@ -91,9 +100,8 @@ Definition greatest_determinant n k m (B : 'M_(n, k)) (K : 'M_(n, m)) R :=
 (* ----------------------------------------- Theorems ------------------------------------------ *)
 
 Record Theorems : Prop := {
-  (* Proposition 1. To project PΛPᵀ on C₁, set its negative eigenvalues to zero. As in the paper,
-     the decomposition is given: that every symmetric matrix has one is not proved here. *)
-  proposition_1_semidefinite : forall n (P : 'M_n) lambda, P^T *m P = 1%:M ->
+  (* Proposition 1. To project PΛPᵀ on C₁, set its negative eigenvalues to zero. *)
+  proposition_1_semidefinite : forall n (P : 'M_n) (lambda : 'rV_n), P^T *m P = 1%:M ->
     projection (@semidefinite n) (P *m diag_mx lambda *m P^T)
       (P *m diag_mx (\row_i Num.max (lambda 0 i) 0) *m P^T);
 
@@ -107,21 +115,21 @@ Record Theorems : Prop := {
 
   (* Theorem 2. A solution exists just when some correlation matrix C has fⱼᵀCfⱼ = 1 for all j. *)
   theorem_2 : forall k m (B : 'M_(k + m, k)) F, reduces_to B F ->
-    solvable B <-> exists C, correlation C /\ L F C = ones k;
+    (solvable B <-> exists C, correlation C /\ L F C = ones k);
 
   (* The paper's form, for the reals: the ones lie in the closed convex hull of all such L_F(C). *)
   theorem_2_hull : complete -> forall k m (B : 'M_(k + m, k)) F, reduces_to B F ->
-    solvable B <-> closed_hull (fun v => exists C, correlation C /\ L F C = v) (ones k);
+    (solvable B <-> closed_hull (fun v => exists C, correlation C /\ L F C = v) (ones k));
 
   (* No entry of F is larger in size than 1. *)
   theorem_2_bound : forall k m (B : 'M_(k + m, k)) F, reduces_to B F ->
     forall i j, `|F i j| <= 1;
 
-  (* The remark after Theorem 2. If a mixture of cuts meets the condition, a solution exists. *)
+  (* If a mixture of cuts meets the condition, a solution exists. The paper names single cuts. *)
   theorem_2_cuts : forall k m (B : 'M_(k + m, k)) F C, reduces_to B F ->
     mixture (@cut m) C -> L F C = ones k -> solvable B;
 
-  (* Corollary 1. One invariant has a solution just when it is balanced. *)
+  (* Corollary 1. A single column b has a solution just when it is balanced. *)
   corollary_1 : forall n (b : 'cV_n), solvable b <-> balanced b;
 
   (* Theorem 3. The solutions of maximal rank are the relative interior of all solutions. *)
@@ -129,26 +137,27 @@ Record Theorems : Prop := {
     maximal_rank B R <-> relative_interior (solution B) R;
 
   (* Every solution is as near as we like to one of maximal rank. Read "~ ~ exists" as "exists":
-     they are the same in ordinary logic, but Coq would need the law of the excluded middle. *)
+     the two agree in ordinary logic, but our proof would need the axiom of excluded middle. *)
   theorem_3_nearness : forall n k (B : 'M_(n, k)) R e, solution B R -> 0 < e ->
     ~ ~ exists U, norm2 U < e /\ maximal_rank B (R + U);
 
-  (* Section 5.1. With one sum of two cells or more, the intraclass matrix is a solution, *)
+  (* Section 5.1. For one plain sum of n ≥ 2 cells with equal σ, the intraclass matrix solves it, *)
   intraclass_solution : forall n, (2 <= n)%N -> solution (ones n) (intraclass n);
 
-  (* and its null space is the constant vectors. *)
+  (* and its null space is the constants, so its rank is n − 1. We leave out the section's case of
+     several sums, and its claim that no other solution has that rank, which is false for n ≥ 4. *)
   intraclass_null_space : forall n (x : 'cV_n), (2 <= n)%N ->
-    intraclass n *m x = 0 <-> exists c, x = c *: ones n;
+    (intraclass n *m x = 0 <-> exists c, x = c *: ones n);
 
-  (* Not in the paper: the condition that aidp.max_entropy solves. If the inverse of KᵀRK is
-     Kᵀdiag(y)K for some y, then the solution R has the greatest determinant. This does not say
-     that such an R exists, or that the solver finds it. *)
-  optimality_condition : forall n k m (B : 'M_(n, k)) (K : 'M_(n, m)) R y,
+  (* Not in the paper: if the inverse of KᵀRK is Kᵀdiag(y)K, the solution R has the greatest
+     determinant. aidp.max_entropy solves this condition when some solution has rank n − rank B.
+     Lower ranks, where every determinant is 0, are not covered, and nor is the solver itself. *)
+  optimality_condition : forall n k m (B : 'M_(n, k)) (K : 'M_(n, m)) R (y : 'rV_n),
     complement_basis B K -> solution B R ->
     (K^T *m diag_mx y *m K) *m (K^T *m R *m K) = 1%:M -> greatest_determinant B K R;
 
-  (* So the intraclass matrix has it. We compare it with the solutions, where section 5.1 speaks
-     of the penalised problem (6), which ranges over all correlation matrices. *)
+  (* So the intraclass matrix has the greatest determinant of all solutions. Section 5.1 speaks
+     instead of the penalised problem (6), which ranges over all correlation matrices. *)
   intraclass_determinant : forall n m (K : 'M_(n, m)), (2 <= n)%N ->
     complement_basis (ones n) K -> greatest_determinant (ones n) K (intraclass n)
 }.

@@ -27,7 +27,7 @@ done
 
 # Every statement must be proved, with no further hypothesis and no axiom.
 cat > Audit.v <<'END'
-From Aidp Require Statements Proved.
+From Aidp Require Statements Proved Examples.
 Definition audited : forall real, Statements.Theorems real := Proved.all_proved.
 Print Assumptions audited.
 END
@@ -42,4 +42,10 @@ harmless='^ +(mathcomp\.|Coq\.ssr\.ssrunder\.|Coq\..*\.Prim(Int63|Float)\.)'
 if assumed=$(grep -E '^ +[^ ]' coqchk.log | grep -Ev "$harmless"); then
     fail "A file holds or loads an admitted step or an axiom:" "$assumed"
 fi
-echo "Every statement of Statements.v is proved, with no admitted step and no axiom."
+
+# Coq keeps no record of an abandoned proof, and a hypothesis could make an example empty.
+if grep -nwE 'Abort|Admitted|admit|Axiom|Parameter' ./*.v >&2 ||
+    grep -HnwE 'Hypothes[ie]s' Examples.v >&2; then
+    fail "The lines above leave something unproved."
+fi
+echo "Every entry of Theorems in Statements.v is proved, with no admitted step and no axiom."

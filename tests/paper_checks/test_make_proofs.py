@@ -26,8 +26,10 @@ def make_proofs(tmp_path):
     shutil.copy(ROOT / "paper_checks/coq/check.sh", folder)
 
     def run(path=os.environ["PATH"], **files):
-        for name, text in ({"Statements": STATEMENTS, "Proved": PROVED} | files).items():
-            (folder / f"{name}.v").write_text(text + "\n", encoding="utf-8")
+        theory = {"Statements": STATEMENTS, "Proved": PROVED, "Examples": ""} | files
+        for name, text in theory.items():
+            if text is not None:
+                (folder / f"{name}.v").write_text(text + "\n", encoding="utf-8")
         return subprocess.run(
             ["make", "proofs"], cwd=tmp_path, env={"PATH": path}, capture_output=True, text=True
         )
@@ -39,7 +41,7 @@ def make_proofs(tmp_path):
 def test_a_whole_proof_passes(make_proofs):
     result = make_proofs()
     assert result.returncode == 0, result.stderr
-    assert "Every statement of Statements.v is proved" in result.stdout
+    assert "Every entry of Theorems in Statements.v is proved" in result.stdout
 
 
 FLAWS = {
@@ -65,6 +67,13 @@ FLAWS = {
         "Classical_Prop.classic",
     ),
     "endless example": ("Examples", LOOP, "Examples.loop"),
+    "abandoned example": ("Examples", "Example unused : False. Abort.", "Examples.v:1:"),
+    "example with a hypothesis": (
+        "Examples",
+        "Section S. Hypothesis wish : False. Example unused := wish. End S.",
+        "Examples.v:1:",
+    ),
+    "no examples": ("Examples", None, "Examples with prefix Aidp"),
 }
 
 
@@ -74,7 +83,7 @@ def test_a_flaw_fails_and_is_named(make_proofs, name, text, complaint):
     result = make_proofs(**{name: text})
     assert result.returncode != 0
     assert complaint in " ".join(result.stderr.split())
-    assert "Every statement" not in result.stdout
+    assert "Every entry" not in result.stdout
 
 
 def assert_says_how_to_install(result):

@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from aidp.cli._command import Command, stop_on_signals, with_flags
-from aidp.cli._plan import plan
-from aidp.cli._release import release
+from aidp.cli._release import plan, release
 from aidp.cli._reproduce import reproduce
 from aidp.cli._sum import sum
 

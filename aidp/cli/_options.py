@@ -4,99 +4,97 @@ import csv
 import io
 import shlex
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import Annotated, Any
+from functools import partial
+from typing import Any
 
 import typer
 
 from aidp._errors import InputError
-from aidp.cli._panels import (
-    FilePanel,
-    OutputPanel,
-    PartsPanel,
-    PrivacyPanel,
-    TablePanel,
-    output_flag,
-    privacy_flag,
-    table_flag,
-)
-from aidp.tables import Settings, key_arguments
-from aidp.tables.files import table_format
-from aidp.tables.reading import Reader, ReadOptions, has_columns, split_names
+from aidp.cli._flags import CommonFlags, PlanFlags, ReleaseFlags
+from aidp.cli._terminal import progress_bar
+from aidp.tables import Drawing, Job
+from aidp.tables.model import Arguments, key_arguments
+from aidp.tables.parts import workers
+from aidp.tables.reading import ReadOptions, Request, has_columns, split_names
 
 
-@dataclass(frozen=True, kw_only=True)
-class CommonFlags(PartsPanel, FilePanel, PrivacyPanel, TablePanel):
-    """What both commands take. Each flag goes to the field of its name in the library."""
-
-    def reader(self, count: str | None) -> Reader:
-        """The choices, checked. A plan gives no `count`."""
-        if self.scheduler is not None and not self.source.is_dir():
-            raise InputError(f"--scheduler needs a folder of parts, and {self.source} is not one")
-        given: dict[str, Any] = self._for(Settings) | {"count": self.count}
-        given["levels"] = self._names(self.levels)
-        for flag in ("by", "overlay"):
-            given[flag] = [name for text in given.get(flag, ()) for name in self._names(text)]
-        names = [name for own in key_arguments(given).values() for name in own]
-        given["invariant"] = [_unquoted(text, names) for text in self.invariant]
-        if not given.keys() & {"epsilon", "rho", "target"}:
-            raise typer.BadParameter(
-                "there is no budget: give --epsilon and --delta, or --rho"
-                + (", or --target." if count is None else ".")
-            )
-        for name in given.keys() & {"shares", "target"}:
-            given[name] = _numbers(name, given[name])
-        options = ReadOptions(**self._for(ReadOptions))
-        given["subtotal_check"] = not self.no_subtotal_check
-        given["expect_total"] = vars(self).get("expect_total")  # a plan has none
-        return Reader.of(given, count, options)
-
-    def _names(self, text: str) -> list[str]:
-        """Quotation marks set off a name with a comma, unless a column has them in its title."""
-        names, typed = split_names(text), [name.strip() for name in text.split(",")]
-        if quoted := tuple(name for name in typed if name not in names):
-            form = ("encoding", "separator", "sheet", "header_row", "last_row")
-            options = ReadOptions(levels=quoted, **{name: getattr(self, name) for name in form})
-            if len(names) == len(typed) and has_columns(self.source, options):
-                return typed
-        return names
-
-    def _for(self, kind: type) -> dict[str, Any]:
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return {each.name: given[each.name] for each in fields(kind) if each.name in given}
+def job_of(flags: ReleaseFlags | PlanFlags) -> Job:
+    if flags.scheduler is not None and not flags.source.is_dir():
+        raise InputError(f"--scheduler needs a folder of parts, and {flags.source} is not one")
+    if isinstance(flags, ReleaseFlags):
+        arguments = _arguments(flags, None, nonnegative=flags.nonnegative)
+        options, total = _read_options(flags, flags.count, flags.seed), flags.expect_total
+        drawing = Drawing(flags.sampler, flags.seed, flags.measurements is not None)
+    else:
+        arguments = _arguments(flags, flags.target, nonnegative=False)
+        options, total, drawing = _read_options(flags, None, None), None, Drawing()
+    request = Request.of(
+        arguments, options, subtotal_check=not flags.no_subtotal_check, expect_total=total
+    )
+    return Job(flags.source, request, drawing, partial(workers, flags.scheduler), progress_bar)
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReleaseFlags(CommonFlags, OutputPanel, PrivacyPanel, TablePanel):
-    count: Annotated[str, table_flag("COLUMN", "The column of counts.")] = field()
-    expect_total: Annotated[
-        str | None, table_flag("N", "The grand total, from another source. Any other is refused.")
-    ] = None
+def _arguments(flags: CommonFlags, target: str | None, *, nonnegative: bool) -> Arguments:
+    levels = _names(flags, flags.levels)
+    by = [name for text in flags.by or () for name in _names(flags, text)]
+    overlay = [name for text in flags.overlay or () for name in _names(flags, text)]
+    keys = key_arguments(levels, by, overlay, flags.count)
+    names = [name for own in keys.values() for name in own]
+    if flags.epsilon is None and flags.rho is None and target is None:
+        raise typer.BadParameter(
+            "there is no budget: give --epsilon and --delta, or --rho"
+            + (", or --target." if isinstance(flags, PlanFlags) else ".")
+        )
+    return Arguments(
+        **keys,
+        invariant=[_unquoted(text, names) for text in flags.invariant],
+        epsilon=flags.epsilon,
+        delta=flags.delta,
+        rho=flags.rho,
+        target=_numbers("target", target),
+        noise=flags.noise,
+        mechanism=flags.mechanism,
+        shares=_numbers("shares", flags.shares),
+        neighbours=flags.neighbours,
+        contribution=flags.contribution,
+        real=flags.real,
+        nonnegative=nonnegative,
+    )
 
-    @property
-    def destination(self) -> Path:
-        if self.output is None:
-            raise typer.BadParameter("there is no output: give --output (-o), or --dry-run.")
-        return self.output
 
-    def files(self) -> tuple[list[Path], Path]:
-        """The tables and the certificate that the release of one file writes."""
-        tables = [self.destination, *filter(None, [self.totals, self.measurements])]
-        for path in tables:
-            table_format(path)
-        return tables, self.certificate or self.destination.with_suffix(".json")
+def _read_options(flags: CommonFlags, count: str | None, seed: int | None) -> ReadOptions:
+    return ReadOptions(
+        count=count,
+        where=flags.where or (),
+        cut=flags.cut,
+        encoding=flags.encoding,
+        separator=flags.separator,
+        decimal=flags.decimal,
+        sheet=flags.sheet,
+        header_row=flags.header_row,
+        last_row=flags.last_row,
+        keys=flags.keys,
+        wide=flags.wide,
+        zero=flags.zero or (),
+        strip_flags=flags.strip_flags,
+        fill_down=flags.fill_down,
+        drop_subtotals=flags.drop_subtotals,
+        domain=flags.domain or (),
+        records=flags.records,
+        id=flags.id,
+        seed=seed,
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
-class PlanFlags(CommonFlags):
-    target: Annotated[
-        str | None,
-        privacy_flag("NAME=N,...", "Find the least budget for these errors: county=5,block=12."),
-    ] = None
-    json: Annotated[
-        str | None, output_flag("FILE", "Also write the plan as JSON; with -, print that alone.")
-    ] = None
+def _names(flags: CommonFlags, text: str) -> list[str]:
+    """Quotation marks set off a name with a comma, unless a column has them in its title."""
+    names, typed = split_names(text), [name.strip() for name in text.split(",")]
+    if quoted := tuple(name for name in typed if name not in names):
+        form = ("encoding", "separator", "sheet", "header_row", "last_row")
+        options = ReadOptions(levels=quoted, **{name: getattr(flags, name) for name in form})
+        if len(names) == len(typed) and has_columns(flags.source, options):
+            return typed
+    return names
 
 
 def as_flags(options: dict[str, Any]) -> str:
@@ -111,9 +109,11 @@ def as_flags(options: dict[str, Any]) -> str:
     return shlex.join(words)
 
 
-def _numbers(flag: str, text: str) -> list[float] | dict[str, float]:
+def _numbers(flag: str, text: str | None) -> Any:
     """A number for each name or, for shares, bare numbers in the order of the marginals."""
-    pairs = [piece.rpartition("=") for piece in split_names(text)]
+    if text is None:
+        return None
+    pairs = [entry.rpartition("=") for entry in split_names(text)]
     names = [name.strip() for name, _, _ in pairs]
     with suppress(ValueError):
         numbers = [float(number) for _, _, number in pairs]

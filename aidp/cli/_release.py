@@ -1,17 +1,25 @@
-"""`aidp release`."""
+"""`aidp release` and `aidp plan`."""
 
-from functools import partial
+import json
+import os
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
 
+import typer
+
+from aidp._errors import InputError
 from aidp.cli._command import finish_regardless
-from aidp.cli._dry_run import dry_run
-from aidp.cli._options import ReleaseFlags
-from aidp.cli._summary import show_confirmation, show_release, show_rows
-from aidp.cli._terminal import note, plain_messages, progress_bar, say
-from aidp.privacy.samplers import Sampler
-from aidp.tables import Outline, plural, prepare, publish
-from aidp.tables.files import Facts, staged, table_format, write_json, write_table
-from aidp.tables.parts import Drawing, FolderRelease, OutputFolder
-from aidp.tables.reading import Tally
+from aidp.cli._flags import PlanFlags, ReleaseFlags
+from aidp.cli._options import job_of
+from aidp.cli._summary import show_confirmation, show_plan, show_release, show_rows
+from aidp.cli._terminal import console, note, plain_messages, say
+from aidp.tables import Destination, InMemory, ToFiles, run_plan, run_release
+from aidp.tables.files import OutputFiles, check_targets, reporting, staged, write_json
+from aidp.tables.model import plural
+from aidp.tables.parts import OutputFolder, ToFolder
 
 
 def release(flags: ReleaseFlags) -> None:
@@ -25,17 +33,19 @@ def release(flags: ReleaseFlags) -> None:
     The keys and the invariant totals are not protected, so list empty cells too.
     """
     with plain_messages():
-        if flags.dry_run:
-            tally, certificate = dry_run(flags)
-            outcome = "This was a dry run: no noise was drawn and nothing was written."
-        else:
-            run = _release_folder if flags.source.is_dir() else _release_file
-            tally, certificate, written = run(flags)
-            outcome = f"Wrote {', '.join(map(str, written[:-1]))} and {written[-1]}."
+        job = job_of(flags)
+        destination, paths = _destination(flags)
+        tally, guarantee, certificate = run_release(job, destination, dry_run=flags.dry_run)
         show_rows(tally)
         show_confirmation(confirmed=flags.expect_total is not None)
-        show_release(certificate)
-        say(outcome)
+        show_release(certificate, guarantee)
+        if flags.dry_run:
+            say("This was a dry run: no noise was drawn and nothing was written.")
+        else:
+            written = list(map(str, paths))
+            if "parts" in certificate:
+                written.insert(0, f"{plural(len(certificate['parts']), 'part')} in {flags.output}")
+            say(f"Wrote {', '.join(written[:-1])} and {written[-1]}.")
         if flags.nonnegative:
             say("The values are biased by --nonnegative; the errors are those without it.")
             if flags.measurements is None:
@@ -44,58 +54,65 @@ def release(flags: ReleaseFlags) -> None:
             say("This run was seeded: it is not private. Do not publish it.")
 
 
-def _release_file(flags: ReleaseFlags) -> tuple[Tally, Facts, list[object]]:
-    reader, sampler = flags.reader(flags.count), Sampler(flags.sampler, flags.seed)
-    settings = reader.settings
-    tables, certificate = flags.files()
-    # The table comes last, so that it never stands without its certificate.
-    with staged(
-        [certificate, *reversed(tables)],
-        sources=[flags.source, *reader.options.domain],
+def _destination(flags: ReleaseFlags) -> tuple[Destination, Sequence[Path]]:
+    """With the files that it writes, other than parts."""
+    if flags.output is None:
+        if not flags.dry_run:
+            raise typer.BadParameter("there is no output: give --output (-o), or --dry-run.")
+        return InMemory(), ()
+    if flags.source.is_dir():
+        folder = OutputFolder(flags.output, flags.totals, flags.certificate, flags.measurements)
+        to_folder = ToFolder(
+            folder=folder, force=flags.force, tell=note, on_commit=finish_regardless
+        )
+        return to_folder, folder.last
+    files = OutputFiles(
+        table=flags.output,
+        totals=flags.totals,
+        measurements=flags.measurements,
+        certificate=flags.certificate,
         force=flags.force,
         on_commit=finish_regardless,
-    ) as drafts:
-        table = reader.file(flags.source)
-        outline = Outline.of(table, settings)
-        calibration = prepare(settings, [outline], sampler, measurements=bool(flags.measurements))
-        with progress_bar("Measuring") as progress:
-            result = publish(
-                table,
-                outline,
-                calibration,
-                sampler,
-                count=flags.count,
-                progress=progress,
-                totals=flags.totals is not None,
-                measurements=flags.measurements is not None,
-            )
-        for path, frame in [
-            (flags.output, result.table),
-            (flags.totals, result.totals),
-            (flags.measurements, result.measurements),
-        ]:
-            if path is not None and frame is not None:
-                with drafts[path].open() as file:
-                    write_table(frame, file, table_format(path))
-        if flags.measurements:
-            result.certificate["measurements"] = flags.measurements.name
-        with drafts[certificate].open() as file:
-            write_json(result.certificate | reader.options.cap_facts(), file)
-    return table.tally, result.certificate, [*tables, certificate]
+    )
+    return ToFiles(files), files.paths
 
 
-def _release_folder(flags: ReleaseFlags) -> tuple[Tally, Facts, list[object]]:
-    folder = OutputFolder(flags.destination, flags.totals, flags.certificate, flags.measurements)
-    table, certificate = FolderRelease(
-        source=flags.source,
-        reader=flags.reader(flags.count),
-        drawing=Drawing(flags.sampler, flags.seed, measurements=bool(flags.measurements)),
-        folder=folder,
-        force=flags.force,
-        scheduler=flags.scheduler,
-        progress=partial(progress_bar, "Checking the parts"),
-        tell=note,
-        on_commit=finish_regardless,
-    ).run()
-    parts = f"{plural(len(table.parts), 'part')} in {folder.path}"
-    return table.tally, certificate, [parts, *folder.last]
+def plan(flags: PlanFlags) -> None:
+    """Show the errors that a budget would give, or the budget that a target needs.
+
+    \b
+    For example, to find the least budget for an error of 5 in each town:
+      aidp plan towns.csv --levels region,town --invariant region \\
+          --delta 1e-6 --target town=5
+
+    It reads the keys alone and spends nothing.
+    """
+    with plain_messages():
+        job = job_of(flags)
+        file = None if flags.json in (None, "-") else _json_file(flags)
+        tally, result = run_plan(job)
+        if flags.json == "-":
+            print(json.dumps(asdict(result), indent=2), file=console(sys.stdout).file)
+            return
+        show_rows(tally)
+        show_plan(result, job.request.settings)
+        if file is not None:
+            with staged([file], force=True) as drafts, drafts[file].open() as stream:
+                write_json(asdict(result), stream)
+            say(f"Wrote {file}.")
+        say("No counts were read and no budget was spent.")
+
+
+def _json_file(flags: PlanFlags) -> Path:
+    """It may replace an earlier plan, but never an input, a release or a certificate."""
+    path = Path(flags.json or "")
+    check_targets([path], [flags.source, *(flags.domain or ())], force=True)
+    with reporting(path):
+        if Path(os.path.realpath(path)).is_relative_to(os.path.realpath(flags.source)):
+            raise InputError(f"{path} would lie among the parts; write the plan elsewhere")
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(100)
+            if start and not re.match(rb'\s*{\s*"laws"', start):
+                raise InputError(f"{path} exists and is no plan, so it is kept; name another file")
+    return path

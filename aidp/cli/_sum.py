@@ -12,8 +12,8 @@ from rich.table import Table
 
 from aidp._errors import InputError
 from aidp.cli._terminal import console, plain_messages, say, visible
-from aidp.tables import plural
 from aidp.tables.files import PublishedFiles, staged, table_format, write_table
+from aidp.tables.model import plural
 from aidp.tables.reading import split_names
 from aidp.tables.summing import sum_parts
 

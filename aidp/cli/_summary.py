@@ -1,16 +1,16 @@
 """What the commands report on standard output: the rows, the guarantee and the errors."""
 
-import math
 import sys
-from statistics import NormalDist
 
 from rich import box
 from rich.table import Table
 
 from aidp.cli._options import as_flags
 from aidp.cli._terminal import console, say, visible
-from aidp.tables import Plan, Settings, as_names, listing, plural
+from aidp.tables import Plan
 from aidp.tables.files import Facts
+from aidp.tables.measuring import Guarantee
+from aidp.tables.model import Settings, as_names, plural
 from aidp.tables.reading import Tally
 
 
@@ -31,9 +31,9 @@ def show_confirmation(*, confirmed: bool) -> None:
         say("The total is unconfirmed: compare it with the source's, or give --expect-total.")
 
 
-def show_release(certificate: Facts) -> None:
+def show_release(certificate: Facts, guarantee: Guarantee) -> None:
     say(f"Budget: {_budget(certificate)}", _method(certificate))
-    say(_guarantee(certificate), *_exact_totals(certificate))
+    say(f"Guarantee: {guarantee.in_words()}", *_exact_totals(certificate))
     _show_errors({"": certificate})
 
 
@@ -80,26 +80,6 @@ def _method(facts: Facts) -> str:
     return (
         f"Mechanism: {facts['mechanism']}; neighbours: {facts['neighbours']}; "
         f"contribution: {facts['contribution']:g}; noise: {facts.get('noise', 'gaussian')}"
-    )
-
-
-def _guarantee(facts: Facts) -> str:
-    """The best guess between two neighbours, which any budget bounds (docs/guarantee.md)."""
-    if not facts.get("private", True):
-        return "Guarantee: none, since the seed gives away the noise."
-    if "mu" in facts:
-        chance = NormalDist().cdf(facts["mu"] / 2)
-    else:
-        chance = 1 / (1 + math.exp(-facts["epsilon"]))
-    who = f"an amount of up to {facts['contribution']:g}" if facts["real"] else "one person"
-    change = f"{who} moved within an exact total"
-    if facts["neighbours"] == "swap":
-        change += " or two traded places"
-    gaps = listing(facts.get("unchanged_by_swaps", ()))
-    return (
-        f"Guarantee: someone who knows all the other records, and guesses whether {change}, is "
-        f"right at most {math.ceil(100 * chance)}% of the time, against 50% for a coin"
-        + (f"; this says nothing of {gaps}." if gaps else ".")
     )
 
 

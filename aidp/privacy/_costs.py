@@ -84,12 +84,12 @@ def trade_cost(form: Floats, groups: Indices, trades: Trades) -> float:
         if trades.complete and lengths @ lengths / 2 <= MAX_SEARCHED_TRADES:
             return _searched_trade_cost(form, groups, trades)
         form = _diagonal_above(form)
-    dearest = np.full(groups.max() + 1, -np.inf)
-    np.maximum.at(dearest, groups, form)
+    worst = np.full(groups.max() + 1, -np.inf)
+    np.maximum.at(worst, groups, form)
     if not trades.complete:
-        fourth, third, runner_up, top = np.sort(np.maximum(dearest[trades.crossed], 0))[-4:]
+        fourth, third, runner_up, top = np.sort(np.maximum(worst[trades.crossed], 0))[-4:]
         return float(top + runner_up + third + (3 * top if trades.may_double else fourth))
-    costs = dearest[first] + dearest[second]
+    costs = worst[first] + worst[second]
     # Two records in one cell cost four times one, which is the worst unless that is negative.
     costs[first == second] = np.maximum(costs, 2 * costs)[first == second]
     return float(move_costs(costs, trades.sums).max())

@@ -1,15 +1,14 @@
 """Release a table of counts whose chosen totals stay exact.
 
-A table flows one way: `reading`, `measuring`, `estimating`, `writing`. `parts` takes a folder
-along the same path. Only the names in `__all__` are public; the others serve the command.
+`_pipeline` takes every table one way: `reading`, `measuring`, `estimating`, `files`. Only the
+names in `__all__` are public; the others serve the command.
 """
 
-from aidp.tables._prepare import Outline, prepare
-from aidp.tables._publish import publish
+from aidp.tables._destinations import InMemory, ToFiles
+from aidp.tables._functions import plan, release
+from aidp.tables._pipeline import Destination, Drawing, Job, Outcome, run_plan, run_release
 from aidp.tables._published import Release, load
-from aidp.tables._release import release
-from aidp.tables.model import Settings, as_names, key_arguments, listing, plural
-from aidp.tables.planning import Plan, plan, plan_table
-from aidp.tables.reading import tabulate
+from aidp.tables.planning import Plan
+from aidp.tables.reading.confidential import tabulate
 
 __all__ = ["Plan", "Release", "load", "plan", "release"]

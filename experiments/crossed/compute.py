@@ -12,7 +12,8 @@ from aidp._validation import Floats
 from aidp.tables.estimating import StandardErrors, simulate
 from aidp.tables.measuring import PublicFacts, calibrate_table
 from aidp.tables.model import Settings, Strategy
-from aidp.tables.reading import Reader
+from aidp.tables.reading import ReadOptions, Request
+from aidp.tables.reading.confidential import Reader
 from experiments.crossed.bound import least_mean_square
 from experiments.job import Record, save_numbers, stream
 
@@ -27,7 +28,7 @@ def counties_by_race() -> pl.DataFrame:
 
 
 def calibrated(frame: pl.DataFrame, choices: Settings) -> Strategy:
-    table = Reader(choices, None).frame(frame).keys.table
+    table = Reader(Request.of(choices, ReadOptions())).frame(frame).keys.table
     return calibrate_table(choices, PublicFacts.of(table, choices)).strategy(table)
 
 
@@ -40,7 +41,8 @@ def compute(settings: Record) -> Record:
         epsilon=settings["epsilon"],
         delta=settings["delta"],
     )
-    true = Reader(choices, "n", subtotal_check=False).frame(frame).counts
+    request = Request.of(choices, ReadOptions(count="n"), subtotal_check=False)
+    true = Reader(request).frame(frame).counts
     assert true is not None
     counts, table, marginals = true.of(true.table.cells), true.table, choices.measurable
     calibration = calibrate_table(choices, PublicFacts.of(table, choices))

@@ -15,7 +15,8 @@ from aidp._validation import Floats, Indices
 from aidp.tables.estimating import StandardErrors, simulate
 from aidp.tables.measuring import PublicFacts, calibrate_table
 from aidp.tables.model import GRAND_TOTAL, Marginal, Settings
-from aidp.tables.reading import Reader, ReadOptions
+from aidp.tables.reading import ReadOptions, Request
+from aidp.tables.reading.confidential import Reader
 from experiments.job import Record, save_numbers, stream
 
 CITIES: Record = {
@@ -78,8 +79,9 @@ def compute(settings: Record, path: Path) -> Record:
     read = dict(table.get("read", {}))
     if "spaces" in read:
         read.setdefault("keys", {"keep": "typed", "trim": "tidy"}[read.pop("spaces")])
-    reader = Reader(choices, table["count"], ReadOptions(**read), table.get("subtotal_check", True))
-    true = reader.file(path).counts
+    options = ReadOptions(**read | {"count": table["count"]})
+    request = Request.of(choices, options, subtotal_check=table.get("subtotal_check", True))
+    true = Reader(request).file(path).counts
     assert true is not None
     tree, counts = true.table.tree.below(choices.root), true.of(true.table.cells)
 

@@ -26,7 +26,7 @@ def contents():
 def test_it_foretells_the_summary_and_the_warnings(aidp, monkeypatch, source, output):
     line, before = f"release {source} {TABLE} --expect-total {TOWNS['pop'].sum()}", contents()
     with monkeypatch.context() as patch:
-        patch.delattr("aidp.tables._publish.measure")
+        patch.delattr("aidp.tables._pipeline.measure")
         tried, bare = aidp(f"{line} -o {output} --dry-run"), aidp(f"{line} --dry-run")
     assert contents() == before
     done = aidp(f"{line} -o {output}")

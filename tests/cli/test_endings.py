@@ -18,7 +18,8 @@ FINISHED = ["t.csv", "出.csv", "出.json"]
 DRIVER = """
 import os, resource, signal, sys, warnings
 from aidp.cli import _release, main
-from aidp.tables.reading import Reader
+from aidp.tables.files import _output_files
+from aidp.tables.reading.confidential import Reader
 from aidp.tables.files import _staging
 
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -37,8 +38,8 @@ for case in cases:
         _staging._nameless_file = lambda folder: None
     owner, step = {
         "reading": (Reader, "file"),
-        "writing": (_release, "write_json"),
-        "nohup": (_release, "write_json"),
+        "writing": (_output_files, "write_json"),
+        "nohup": (_output_files, "write_json"),
         "placing": (_staging.Draft, "publish"),
         "telling": (_release, "show_release"),
     }[moment]

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 
 from aidp import InputError, load
 from aidp.tables.files import PublishedFiles, _loading
-from aidp.tables.parts._draw import Draw
+from aidp.tables.parts import _draw
 from tests.tables.releases import BANDS, true_counts
 
 OPTIONS = "--count pop --levels state,county,block --invariant state --epsilon 1 --delta 1e-6"
@@ -146,15 +146,15 @@ def test_help_opens_with_an_example_that_runs(aidp):
 
 def test_a_folder_resumes_only_with_the_measurements_that_it_began_with(aidp, release, monkeypatch):
     command = f"release states --by sex,age --real -o parts {OPTIONS} --no-subtotal-check"
-    write = Draw._write
+    write = _draw._write
 
-    def first_only(self, number, *arguments):
+    def first_only(publisher, number, *arguments):
         if number:
             raise InputError("the disk is full")
-        write(self, number, *arguments)
+        write(publisher, number, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Draw, "_write", first_only)
+        patch.setattr(_draw, "_write", first_only)
         assert aidp(f"{command} --measurements parts/measured.csv").exit_code == 1
     assert "differ in --measurements" in aidp(command).stderr
     assert "Resuming: 1 of 2" in aidp(f"{command} --measurements parts/measured.csv").stderr

@@ -205,7 +205,7 @@ def test_totals_of_different_columns_of_a_list_count_what_its_gaps_give_away():
 def test_what_cannot_be_made_right_is_refused_before_any_noise(
     frame, options, message, monkeypatch
 ):
-    monkeypatch.delattr("aidp.tables._publish.measure")
+    monkeypatch.delattr("aidp.tables._pipeline.measure")
     with pytest.raises(aidp.InputError, match=message):
         release(frame, **options)
 

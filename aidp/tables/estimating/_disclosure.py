@@ -15,7 +15,7 @@ def disclosed_cells(
 ) -> tuple[int, int]:
     """How many cells the totals fix, and how many more lie under a total of zero.
 
-    It is exact for one or two invariants that are not `tangled`, and otherwise a lower bound.
+    It is exact for one or two invariants that are not dependent, and otherwise a lower bound.
     """
     cells, depth = table.cells, table.tree.depth
     deepest = cells.at(max(margin.level for margin in invariants))
@@ -35,7 +35,7 @@ def disclosed_cells(
         rows, columns = (table.total(np.sign(invariants[m]), m, shared) for m in pair)
         joint = Marginal(max(m.level for m in pair), pair[0].attributes | pair[1].attributes)
         fixed = fixed | (table.spread((rows == 1) | (columns == 1), shared, deepest) & alone(joint))
-    if tangled(settings, table):
+    if dependent_invariants(settings, table):
         # The gaps of a list let the totals fix more: whatever least squares leaves no error in.
         fit = TableLeastSquares(settings.strategy(table, {cells: 1.0}))
         noiseless = np.repeat(fit.variance(cells) == 0, table.siblings(cells), axis=1)
@@ -51,10 +51,10 @@ def disclosed_cells(
 
 def counts_every_disclosure(settings: Settings, table: TableShape) -> bool:
     """Whether `disclosed_cells` is exact."""
-    return len(settings.invariants) <= 2 and not tangled(settings, table)
+    return len(settings.invariants) <= 2 and not dependent_invariants(settings, table)
 
 
-def tangled(settings: Settings, table: TableShape) -> list[Marginal]:
+def dependent_invariants(settings: Settings, table: TableShape) -> list[Marginal]:
     """Invariants that name different columns of a list which lacks some of their combinations.
 
     Three can do so although each two meet in every way, as in a Latin square.

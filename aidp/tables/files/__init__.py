@@ -26,6 +26,7 @@ from aidp.tables.files._formats import (
 )
 from aidp.tables.files._loading import PublishedFiles
 from aidp.tables.files._measurements import measurements_frame
+from aidp.tables.files._output_files import OutputFiles, check_writable, naming_files
 from aidp.tables.files._staging import (
     Draft,
     check_targets,

@@ -23,6 +23,7 @@ def certificate(
     provenance: Provenance,
     *,
     count: str,
+    cap: Facts,
     sampler: Sampler,
     disclosed_cells: int,
 ) -> Facts:
@@ -42,6 +43,7 @@ def certificate(
         "count": count,
         **asdict(provenance),
         **describe(calibration, errors),
+        **cap,
     }
 
 
@@ -50,7 +52,7 @@ def describe(calibration: Calibration, errors: StandardErrors) -> Facts:
     settings = calibration.settings
     name = settings.names.name
     invariants = list(map(name, settings.invariants))
-    untouched = list(map(name, calibration.untouched))
+    unchanged = list(map(name, calibration.unchanged_by_swaps))
     error = {}
     for marginal in settings.measurable:
         variances, repeats = errors.variance(marginal)
@@ -66,7 +68,7 @@ def describe(calibration: Calibration, errors: StandardErrors) -> Facts:
         **({"overlay": list(settings.overlay)} if settings.overlay else {}),
         "invariant": invariants if len(invariants) > 1 else invariants[0],
         "exact_totals": {name(m): errors.table.size(m) for m in settings.invariants},
-        **({"unchanged_by_swaps": untouched} if untouched else {}),
+        **({"unchanged_by_swaps": unchanged} if unchanged else {}),
         "real": bool(settings.real),
         **_guarantee(calibration),
         "neighbours": settings.kind_of_neighbours,

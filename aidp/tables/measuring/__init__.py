@@ -10,6 +10,7 @@ from aidp.tables.measuring._calibration import (
     check_marginal_counts,
     deviation,
 )
-from aidp.tables.measuring._measure import Progress, measure
+from aidp.tables.measuring._guarantee import Guarantee
+from aidp.tables.measuring._measure import measure
 from aidp.tables.measuring._neighbour_costs import NeighbourCosts
-from aidp.tables.measuring._public_facts import PublicFacts
+from aidp.tables.model import Progress, PublicFacts

@@ -9,8 +9,7 @@ from aidp._errors import InputError
 from aidp._validation import Floats
 from aidp.privacy import MARGIN, Method, NoiseLaw
 from aidp.tables.measuring._neighbour_costs import NeighbourCosts
-from aidp.tables.measuring._public_facts import PublicFacts
-from aidp.tables.model import Marginal, Settings, Strategy, TableShape, limits
+from aidp.tables.model import Marginal, PublicFacts, Settings, Strategy, TableShape, limits
 
 # The paper's mechanism is run as the paper gives it, with Theorem 1's σ.
 METHODS: dict[str, Method] = {"levels": "tight", "paper": "paper"}
@@ -29,7 +28,7 @@ class Calibration:
         which two tables with the same invariants differ.
     grid
         The exponent of the power of two that spaces OpenDP's values.
-    untouched
+    unchanged_by_swaps
         The measured marginals that no neighbour changes.
     """
 
@@ -39,7 +38,7 @@ class Calibration:
     loss: float
     loss_per_record: float
     grid: int
-    untouched: list[Marginal]
+    unchanged_by_swaps: list[Marginal]
 
     def strategy(self, table: TableShape) -> Strategy:
         """The noise on the table, or on one of its parts."""
@@ -101,7 +100,7 @@ def calibrate_table(settings: Settings, facts: PublicFacts) -> Calibration:
         (sensitivity + rounding) / scale,
         (per_record + rounding) / scale,
         grid,
-        changes.untouched,
+        changes.unchanged_by_swaps,
     )
 
 

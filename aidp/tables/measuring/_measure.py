@@ -1,14 +1,9 @@
 """The one step at which protected counts become publishable values."""
 
-from collections.abc import Callable
-
 from aidp.privacy.samplers import Sampler
 from aidp.tables._counts import Counts
 from aidp.tables.measuring._calibration import Calibration
-from aidp.tables.model import Marginals, Measurements, Settings
-
-# It is told how many more steps are done, and of how many in all.
-Progress = Callable[[int, int], None]
+from aidp.tables.model import Marginals, Measurements, Progress, Settings
 
 
 def exact_totals(counts: Counts, settings: Settings) -> Marginals:

@@ -9,8 +9,7 @@ import numpy as np
 
 from aidp._validation import Floats
 from aidp.privacy import intraclass_precision
-from aidp.tables.measuring._public_facts import PublicFacts
-from aidp.tables.model import Marginal, Settings
+from aidp.tables.model import Marginal, PublicFacts, Settings, subsets
 
 
 class _Exchange(NamedTuple):
@@ -27,7 +26,7 @@ class _Exchange(NamedTuple):
 
 
 class NeighbourCosts:
-    """The dearest changes of a table, one in each row, with a column for each measured marginal.
+    """The worst-case changes of a table, one in each row, with a column for each measured marginal.
 
     An entry is Σ|change|ᵖ over the marginal's counts: p is 2 for Gaussian noise and 1 for
     Laplace noise. A change costs its row times the shares.
@@ -60,7 +59,7 @@ class NeighbourCosts:
         return self._settings.is_given(Marginal(level, marginal.attributes & self._varying))
 
     @cached_property
-    def untouched(self) -> list[Marginal]:
+    def unchanged_by_swaps(self) -> list[Marginal]:
         """Those that no neighbour shifts and no invariant gives. It takes three invariants."""
         shifted = zip(self._settings.measurable, self._listed.max(axis=0), strict=True)
         return [
@@ -68,8 +67,8 @@ class NeighbourCosts:
         ]
 
     def of_neighbours(self) -> Floats:
-        """With an untouched marginal, which would be free to measure, also any rectangle."""
-        if self.untouched:
+        """An unchanged marginal would be free to measure, so then any rectangle is priced too."""
+        if self.unchanged_by_swaps:
             return np.vstack([self._listed, 2 * self.of_any_record()])
         return self._listed
 
@@ -90,13 +89,13 @@ class NeighbourCosts:
         )
 
     def _move(self, rank: int) -> Floats:
-        """The marginals that a move shifts, under the dearest total or the next."""
-        turn, free = self._facts.turns[rank], self._varying - self._fixed
-        return self._where(turn, free) * self._precisions[rank]
+        """The marginals that a move shifts, under the worst-case total or the next."""
+        branching, free = self._facts.branchings[rank], self._varying - self._fixed
+        return self._where(branching, free) * self._precisions[rank]
 
     def _swaps(self) -> Iterator[Floats]:
         """Two records under different totals may trade them, and then land anywhere under them."""
-        dearest, two_places = self._move(0), 2 * self._move(0) + 2 * self._move(1)
+        worst_move, two_places = self._move(0), 2 * self._move(0) + 2 * self._move(1)
         if self._facts.nodes[self._settings.root] > 1:
             yield two_places
         for exchange in self._exchanges():
@@ -106,9 +105,9 @@ class NeighbourCosts:
             if deepest < level < np.inf or not differing <= self._fixed:
                 yield 4 * rectangles * self._precisions[0]  # it involves keys that no total sees
             elif differing or level <= deepest:
-                apart = two_places if level <= deepest else 4 * dearest
+                apart = two_places if level <= deepest else 4 * worst_move
                 # A marginal that cannot tell the totals apart may see both moves in two counts.
-                together = 2 * 2**self._settings.law.norm * dearest
+                together = 2 * 2**self._settings.law.norm * worst_move
                 # An overlay's area may hold both records, whatever their places in the tree.
                 told_apart = np.where(
                     self._overlays, self._where(np.inf, differing), self._where(level, differing)
@@ -118,14 +117,13 @@ class NeighbourCosts:
 
     def _exchanges(self) -> Iterator[_Exchange]:
         """All that keep the invariants. Between roots, such an exchange would be two moves."""
-        attributes = sorted(self._varying)
-        for level, roles in product(
-            [*self._splits, np.inf], product("=xk", repeat=len(attributes))
-        ):
-            exchanged, kept = (
-                frozenset(a for a, role in zip(attributes, roles, strict=True) if role == wanted)
-                for wanted in "xk"
-            )
+        # In each attribute the records agree, or differ and exchange it, or differ and keep it.
+        roles = [
+            (exchanged, kept)
+            for exchanged in subsets(self._varying)
+            for kept in subsets(self._varying - exchanged)
+        ]
+        for level, (exchanged, kept) in product([*self._splits, np.inf], roles):
             exchange = _Exchange(level, exchanged, kept)
             if not any(map(exchange.shifts, self._settings.invariants)):
                 yield exchange

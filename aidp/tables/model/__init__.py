@@ -13,7 +13,9 @@ from aidp.tables.model._names import (
     check_names,
     key_arguments,
 )
-from aidp.tables.model._settings import LEAST_RATIO, KeySource, Provenance, Settings
+from aidp.tables.model._public_facts import PublicFacts, PublicSummary
+from aidp.tables.model._running import Map, Progress, ProgressBar, no_bar
+from aidp.tables.model._settings import LEAST_RATIO, Arguments, KeySource, Provenance, Settings
 from aidp.tables.model._shape import (
     Attributes,
     Categories,

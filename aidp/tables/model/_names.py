@@ -38,14 +38,10 @@ def check_names(
     return levels
 
 
-def key_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The levels, attributes and overlays among the arguments of a call, checked."""
-    count, by, overlay = (
-        arguments.get("count"),
-        arguments["by"],
-        as_names(arguments.get("overlay", ())),
-    )
-    levels = check_names(arguments["levels"], count, by)
+def key_arguments(levels: Any, by: Any, overlay: Any, count: str | None) -> dict[str, Any]:
+    """The levels, attributes and overlays, checked, by the names of their arguments."""
+    overlay = as_names(overlay)
+    levels = check_names(levels, count, by)
     if not isinstance(overlay, tuple) or len(overlay) + len(levels) > MAX_LEVELS:
         raise InputError(f"overlay must list at most {MAX_LEVELS - len(levels)} column names")
     check_names((*levels, *overlay), count, by)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -31,16 +31,12 @@ LEAST_RATIO = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The arguments of `aidp.release` and `aidp.plan` that have the same names.
+class Arguments:
+    """Those of `aidp.release` and `aidp.plan` that have the same names, as they were given."""
 
-    `listed` has the columns of the combinations that a public list allows, if it leaves any out.
-    """
-
-    levels: tuple[str, ...]
-    by: tuple[str, ...] = ()
-    overlay: tuple[str, ...] = ()
-    listed: Mapping[str, Sequence[str]] | None = None
+    levels: Sequence[str]
+    by: Sequence[str] = ()
+    overlay: Sequence[str] = ()
     invariant: str | Sequence[str]
     epsilon: float | None = None
     delta: float | None = None
@@ -54,10 +50,18 @@ class Settings:
     real: bool = False
     nonnegative: bool = False
 
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
-        """From the arguments of a call, among which are others."""
-        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Arguments):
+    """The arguments, checked. That has to wait for the public lists, which decide the marginals.
+
+    `listed` has the columns of the combinations that a list allows, if it leaves any out.
+    """
+
+    levels: tuple[str, ...]
+    by: tuple[str, ...] = ()
+    overlay: tuple[str, ...] = ()
+    listed: Mapping[str, Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.real, bool | np.bool_):
@@ -275,18 +279,16 @@ class Settings:
             )
 
 
-# Which rows a table is of, and where its keys came from, as the certificate records them.
-
-
 KeySource = Literal["list", "titles", "table"]
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """It follows from the options and the columns of the public lists, and names no file.
+    """Which rows a table is of, and where its keys came from, as the certificate records them.
 
-    Options that only place a table on its page are left out: the last row of a table without its
-    empty cells would tell how many cells have people.
+    It follows from the options and the columns of the public lists, and names no file. Options
+    that only place a table on its page are left out: the last row of a table without its empty
+    cells would tell how many cells have people.
     """
 
     selection: dict[str, Any] = field(default_factory=dict)

@@ -16,7 +16,6 @@ import distributed
 
 from aidp._errors import InputError
 from aidp.tables.model import reason, warn
-from aidp.tables.parts._remote import entry_point
 
 # The seconds for which a cluster may stand still: enough for a worker to be restarted.
 PATIENCE = 20.0
@@ -26,6 +25,8 @@ _LOST = "the connection to the Dask scheduler was lost"
 _SAME_DASK = "every machine needs the same versions of Dask and Python"
 _END = object()
 
+_EntryPoint = Callable[[bytes, bytes], bytes | str]
+
 
 class _Client(distributed.Client):
     def __del__(self) -> None:
@@ -33,7 +34,7 @@ class _Client(distributed.Client):
 
 
 @contextmanager
-def connected(address: str) -> Iterator["Cluster"]:
+def connected(address: str, entry_point: _EntryPoint) -> Iterator["Cluster"]:
     with _quietly():
         try:
             client = _Client(address, set_as_default=False, timeout=_ANSWER_SECONDS)
@@ -43,7 +44,7 @@ def connected(address: str) -> Iterator["Cluster"]:
                 f"{_SAME_DASK}; this is Dask {distributed.__version__}."
             ) from error
         try:
-            cluster = Cluster(client)
+            cluster = Cluster(client, entry_point)
             cluster.wait_until_ready(address)
             yield cluster
         finally:
@@ -64,8 +65,8 @@ def _quietly() -> Iterator[None]:
 
 
 class Cluster:
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, entry_point: _EntryPoint) -> None:
+        self._client, self._entry_point = client, entry_point
         self._heartbeats: dict[str, tuple[float, float]] = {}  # the last, and when it was seen here
         self._told: set[str] = set()
 
@@ -79,7 +80,7 @@ class Cluster:
             self._check_versions()
 
     def map(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        client, run = self._client, entry_point()
+        client, run = self._client, self._entry_point
         packed, packed_items = pickle.dumps(task), list(map(pickle.dumps, items))
 
         def results() -> Iterator[bytes | str]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from aidp._digests import file_digest
 from aidp._errors import InputError
 from aidp.tables.files import durable, reporting, write_json
-from aidp.tables.parts._digests import file_digest
 
 JOURNAL = "journal.json"
 # The files of a draft. The cells move into view, and the others stay until the release ends.

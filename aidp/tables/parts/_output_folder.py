@@ -16,11 +16,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from aidp._digests import stamp
 from aidp._errors import InputError, PrivacyWarning
 from aidp.tables.files import (
     TABLE_SUFFIXES,
     Draft,
     check_targets,
+    check_writable,
     durable,
     remove_drafts,
     reporting,
@@ -30,9 +32,8 @@ from aidp.tables.files import (
 )
 from aidp.tables.model import listing, warn
 from aidp.tables.parts._claim import Claim, locked
-from aidp.tables.parts._digests import stamp
 from aidp.tables.parts._finished_part import JOURNAL, FinishedPart, damaged, read_json
-from aidp.tables.parts._input_folder import is_read_from
+from aidp.tables.reading import is_read_from
 
 _TOTALS_FILE, _CERTIFICATE_FILE = "totals.parquet", "certificate.json"
 _PART_FILE = re.compile(r"part-[0-9]{5,}\.parquet")
@@ -68,6 +69,13 @@ class OutputFolder:
             if _PART_FILE.fullmatch(path.name):
                 raise InputError(f"{path} is named like a part; choose another name")
         check_targets(self.last, other_inputs, force=True)
+
+    def check_writable(self) -> None:
+        """What `held` finds out by writing."""
+        places = [*self.last, self.path / "part"]
+        if not self.path.is_dir():  # the release would make it
+            places = [self.path if path.parent == self.path else path for path in places]
+        check_writable(places)
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -149,7 +157,9 @@ class OutputFolder:
 
     def close(self) -> None:
         """The release is complete, so a failure here is none of the run's."""
+        assert self._claim is not None
         with suppress(OSError, InputError):
+            self._claim.renew()  # else a late worker could draw a forgotten part again
             self._forget()
 
     def _forget(self) -> None:

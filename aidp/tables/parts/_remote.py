@@ -1,17 +1,38 @@
-"""What a Dask worker runs. Tasks and results travel as bytes, which Dask never opens.
+"""Where the parts are worked on: here, one at a time, or by the workers of a Dask cluster.
 
-Dask would otherwise unpickle aidp's objects on the scheduler and between workers, where a missing
-or different aidp ends in silence or in a traceback.
+Tasks and results travel as bytes. Dask would otherwise unpickle aidp's objects on the scheduler
+and between workers, where a missing or different aidp ends in silence or in a traceback.
 """
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
+from aidp._digests import digest
 from aidp._errors import ConvergenceError, InputError
-from aidp.tables.model import reason
-from aidp.tables.parts._digests import digest
+from aidp.tables.model import Map, reason
+
+
+@contextmanager
+def workers(scheduler: str | None) -> Iterator[Map]:
+    if scheduler is None:
+        yield map
+        return
+    try:
+        import distributed  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, which is in the 'cluster' extra. Install aidp[cluster]: "
+            'in a clone, run  pip install ".[cluster]"'
+        ) from None
+    if not scheduler.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
+    from aidp.tables.parts._cluster import connected
+
+    with connected(scheduler, entry_point()) as cluster:
+        yield cluster.map
 
 
 def _source_digest() -> str:

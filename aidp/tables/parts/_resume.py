@@ -7,41 +7,59 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import polars as pl
 
+from aidp._digests import digest
 from aidp._errors import InputError
-from aidp.tables.parts._digests import digest
-from aidp.tables.parts._draw import Draw, Drawing, noise_of
-from aidp.tables.parts._finished_part import FinishedPart
-from aidp.tables.parts._first_pass import CheckedParts
+from aidp.privacy.samplers import Sampler
+from aidp.tables._pipeline import Job, Publisher
+from aidp.tables._published import Release
+from aidp.tables.files import split_totals
+from aidp.tables.model import STD_ERROR, SUMMARY_LEVEL, Map, Settings
+from aidp.tables.parts._draw import noise_of
+from aidp.tables.parts._finished_part import (
+    CELLS,
+    JOURNAL,
+    RECORD,
+    SHARED_TOTALS,
+    TOTALS,
+    FinishedPart,
+)
 from aidp.tables.parts._output_folder import OutputFolder
-from aidp.tables.parts._part import label
-from aidp.tables.parts._unsealed import certificate_of, find_fault
-from aidp.tables.parts._workers import Map
-from aidp.tables.reading import Reader
+from aidp.tables.reading import CheckedTable, Part, working_on
+
+# The fields of a certificate that depend on the draw itself.
+_OF_THE_DRAW = ("private", "sampler", "sampled_by", "arithmetic")
 
 
 class CannotResume(InputError):
     """The options or the input have changed, so --force starts again."""
 
 
-def options_of(reader: Reader, drawing: Drawing, folder: OutputFolder) -> dict[str, Any]:
+def by_name(table: CheckedTable) -> dict[str, Part]:
+    digits = max(5, len(str(len(table.parts))))
+    return {f"part-{n:0{digits}}": part for n, part in enumerate(table.parts, start=1)}
+
+
+def options_of(job: Job, folder: OutputFolder) -> dict[str, Any]:
     """By the names of their flags, as JSON gives them back."""
     options = {
         field.name.replace("_", "-"): getattr(group, field.name)
-        for group in (reader.settings, reader.options, drawing)
+        for group in (job.request.settings, job.request.options, job.drawing)
         for field in fields(group)
     }
     totals, *measurements, certificate = (os.path.relpath(p, folder.path) for p in folder.last)
     options["measurements"] = measurements
-    options |= {"count": reader.count, "totals": totals, "certificate": certificate}
+    options |= {"totals": totals, "certificate": certificate}
     options["domain"] = bool(options["domain"])  # the keys tell whether the lists are the same
     return json.loads(json.dumps(options))
 
 
-def journal_of(options: dict[str, Any], table: CheckedParts) -> dict[str, Any]:
+def journal_of(options: dict[str, Any], table: CheckedTable) -> dict[str, Any]:
     """It depends on the options and the public keys alone, not even on the files' names."""
     categories = [names.to_frame().write_csv() for names in table.categories]
-    keys = digest(text.encode() for text in [*categories, *(part.keys for part in table.parts)])
+    areas = [part.digests.keys for part in table.parts]
+    keys = digest(text.encode() for text in [*categories, *areas])
     return {"aidp_version": version("aidp"), "sealed": True, "options": options, "keys": keys}
 
 
@@ -57,12 +75,16 @@ def check_options(folder: OutputFolder, options: dict[str, Any]) -> None:
 
 
 def check_input(
-    folder: OutputFolder, journal: dict[str, Any], table: CheckedParts, draw: Draw, run: Map
+    folder: OutputFolder,
+    journal: dict[str, Any],
+    table: CheckedTable,
+    publisher: Publisher,
+    run: Map,
 ) -> dict[str, FinishedPart]:
     """The finished parts, if they are as drawn and belong to this table."""
     if (earlier := folder.journal())["keys"] != journal["keys"]:
         raise _refusal(folder, "the keys, or their division into parts, have changed")
-    parts, noise = table.by_name, noise_of(draw.calibration)
+    parts, noise = by_name(table), noise_of(publisher.guarantee.calibration)
     folder.check_parts(list(parts))
     finished = {name: folder.part(name) for name in folder.finished()}
     unsealed = {n: p for n, p in finished.items() if _is_unsealed(earlier) and not p.is_sealed}
@@ -70,34 +92,19 @@ def check_input(
         if name not in unsealed:
             part.verify()
         record = part.record()
-        if record["invariants"] != parts[name].invariants:
-            fault = f"the invariant totals of {label(parts[name].source)} have changed since it"
+        if record["invariants"] != parts[name].digests.invariants:
+            fault = f"the invariant totals of {parts[name].label} have changed since it"
             raise _refusal(folder, f"{fault} was released")
         # Processors may differ in the last bits, which the calibration's margin covers.
         drawn = record["noise"]
         if len(drawn) != len(noise) or not np.allclose(drawn, noise, rtol=1e-13, atol=0):
             raise _refusal(folder, "the invariant totals have changed the noise that it needs")
-    tasks = [(draw, parts[name], _absolute(part)) for name, part in unsealed.items()]
+    tasks = [(publisher, parts[name], _absolute(part)) for name, part in unsealed.items()]
     for name, fault, vouched in run(_vouch, tasks):
         if fault:
             raise _refusal(folder, f"{finished[name].target} {fault}")
         finished[name].vouched = vouched
     return finished
-
-
-def _is_unsealed(journal: dict[str, Any]) -> bool:
-    return journal["aidp_version"] == "0.1.0" and "sealed" not in journal
-
-
-def _absolute(part: FinishedPart) -> FinishedPart:
-    return FinishedPart(part.home, part.target.absolute())
-
-
-def _vouch(task: tuple[Draw, Any, FinishedPart]) -> tuple[str, str | None, Any]:
-    draw, part, finished = task
-    digests, model = finished.digests(), draw.model(part)
-    fault = find_fault(finished, model, draw.reader.settings, str(draw.reader.count))
-    return finished.home.name, fault, (digests, certificate_of(finished, model))
 
 
 def _refusal(folder: OutputFolder, difference: str) -> InputError:
@@ -115,3 +122,75 @@ def _refusal(folder: OutputFolder, difference: str) -> InputError:
         f"command on the first input with aidp {begun_by}. To start again, remove the folder, "
         "which spends the budget again if anyone has seen its parts."
     )
+
+
+def _is_unsealed(journal: dict[str, Any]) -> bool:
+    """aidp 0.1.0 kept no digests of what it drew, so its parts are checked in another way."""
+    return journal["aidp_version"] == "0.1.0" and "sealed" not in journal
+
+
+def _absolute(part: FinishedPart) -> FinishedPart:
+    return FinishedPart(part.home, part.target.absolute())
+
+
+def _vouch(task: tuple[Publisher, Part, FinishedPart]) -> tuple[str, str | None, Any]:
+    publisher, part, finished = task
+    digests = finished.digests()
+    with working_on(part.label):  # what a draw looks like; it is never written
+        model = publisher.publish(part, Sampler(None, seed=0))
+    fault = _find_fault(finished, model, publisher.guarantee.calibration.settings)
+    return finished.home.name, fault, (digests, _certificate_of(finished, model))
+
+
+def _find_fault(part: FinishedPart, model: Release, settings: Settings) -> str | None:
+    """Why the part may not be as drawn, or as this version draws it. `model` shows how that is."""
+    try:
+        # Another draw of the same part passes every check but this one. Renaming keeps the time.
+        files = [part.home.parent / JOURNAL, part.file(CELLS), part.file(RECORD)]
+        begun, written, finished = (file.stat().st_mtime_ns for file in files)
+        if not begun <= written <= finished:
+            return "was written or copied at another time than it was drawn"
+        cells, shared, own = (
+            pl.read_parquet(part.file(name), glob=False) for name in (CELLS, SHARED_TOTALS, TOTALS)
+        )
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return "or its stored totals cannot be read"
+    count = model.certificate["count"]
+    models = [model.table, *split_totals(model.totals, settings)]
+    for found, expected in zip((cells, shared, own), models, strict=True):
+        keys = expected.drop(count, STD_ERROR).cast(pl.String)
+        if found.columns != expected.columns or not found.drop(count, STD_ERROR).equals(keys):
+            return "has other keys than its input"
+        if found.schema[count] != expected.schema[count] or found[count].has_nulls():
+            return "has other counts than were drawn"
+        if not np.allclose(found[STD_ERROR], expected[STD_ERROR], rtol=1e-9, atol=0):
+            return "has other error bars than this version gives"
+        exact = expected[STD_ERROR] == 0
+        if not _agree(found[count].filter(exact), expected[count].filter(exact)):
+            return "has other exact totals than its input"
+    totals = pl.concat([shared, own])
+    for marginal in settings.names.marginals[:-1]:
+        names = [*settings.levels[: marginal.level], *(settings.by[a] for a in marginal.attributes)]
+        stored = totals.filter(pl.col(SUMMARY_LEVEL) == settings.names.name(marginal))
+        if not _agree(_sums(cells, names, count), _sums(stored, names, count)):
+            return "does not add up to the totals that were drawn with it"
+    return None
+
+
+def _certificate_of(part: FinishedPart, model: Release) -> dict[str, Any]:
+    """With the fields that this version gives, of which the options and the noise fix the rest."""
+    earlier = part.record()["certificate"]
+    current = {name: value for name, value in model.certificate.items() if name not in _OF_THE_DRAW}
+    return earlier | current
+
+
+def _sums(rows: pl.DataFrame, keys: list[str], count: str) -> pl.Series:
+    sums = rows.group_by(keys).agg(pl.sum(count)).sort(keys) if keys else rows.select(pl.sum(count))
+    return sums[count]
+
+
+def _agree(left: pl.Series, right: pl.Series) -> bool:
+    if len(left) != len(right) or left.dtype.is_integer():
+        return left.equals(right)
+    size = np.abs(right.to_numpy()).max(initial=1)
+    return bool(np.allclose(left, right, rtol=0, atol=1e-9 * size))

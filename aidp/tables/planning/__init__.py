@@ -1,3 +1,3 @@
 """From a budget to the errors that it gives, and from targets to a budget and its shares."""
 
-from aidp.tables.planning._plan import Plan, plan, plan_table
+from aidp.tables.planning._plan import Plan, plan_table

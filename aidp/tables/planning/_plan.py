@@ -1,18 +1,15 @@
 """The error that a budget would give under each law, or the budget that an error needs."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from aidp.privacy import GAUSSIAN, LAWS
-from aidp.tables._prepare import Outline, prepare
 from aidp.tables.estimating import StandardErrors
 from aidp.tables.files import Facts, describe, merge_certificates
-from aidp.tables.measuring import PublicFacts, calibrate_table
-from aidp.tables.model import Settings, TableShape
-from aidp.tables.planning._search import Progress, meet_target
-from aidp.tables.reading import Reader
+from aidp.tables.measuring import Guarantee
+from aidp.tables.model import ProgressBar, PublicFacts, PublicSummary, Settings
+from aidp.tables.planning._search import meet_target
 
 
 @dataclass(frozen=True)
@@ -37,64 +34,8 @@ class Plan:
     best: str
 
 
-def plan(
-    frame: Any,
-    *,
-    levels: Sequence[str],
-    by: Sequence[str] = (),
-    overlay: Sequence[str] = (),
-    domain: Sequence[Any] | None = None,
-    invariant: str | Sequence[str],
-    epsilon: float | None = None,
-    delta: float | None = None,
-    rho: float | None = None,
-    target: Mapping[str, float] | None = None,
-    noise: str | None = None,
-    mechanism: str = "levels",
-    shares: Sequence[float] | Mapping[str, float] | None = None,
-    neighbours: str | None = None,
-    contribution: float | None = None,
-    real: bool = False,
-    count: str | None = None,
-) -> Plan:
-    """Find the errors of a release from the keys alone, which spends no budget.
-
-    The arguments are those of `aidp.release`, of which `count` is never read, and one more.
-
-    Parameters
-    ----------
-    target : mapping, optional
-        The largest ``std_error`` that is wanted of some marginals, in place of `epsilon`, `rho`
-        and `shares`. The plan then has the least budget that meets it: ε at the given `delta`,
-        or without one ρ for Gaussian noise.
-
-    Returns
-    -------
-    Plan
-
-    Examples
-    --------
-    >>> import aidp, polars as pl
-    >>> keys = pl.DataFrame({"state": ["A", "A", "B", "B"], "town": ["w", "x", "y", "z"]})
-    >>> table = {"levels": ["state", "town"], "invariant": "state"}
-    >>> result = aidp.plan(keys, **table, epsilon=1, delta=1e-6)
-    >>> {law: round(facts["error"]["town"]["rms"], 2) for law, facts in result.laws.items()}
-    {'gaussian': 4.24, 'laplace': 2.04}
-    >>> aidp.plan(keys, **table, delta=1e-6, target={"town": 3}).options["laplace"]
-    {'noise': 'laplace', 'epsilon': 0.673, 'shares': {'town': 1.0}}
-    """
-    reader = Reader.of(locals(), None, frames=domain)
-    settings, table = reader.settings, reader.frame(frame)
-    return plan_table(settings, [Outline.of(table, settings)], [table.keys.table])
-
-
-def plan_table(
-    settings: Settings,
-    parts: Sequence[Outline],
-    shapes: Sequence[TableShape],
-    bar: Callable[[str], AbstractContextManager[Progress]] = lambda _: nullcontext(lambda *_: None),
-) -> Plan:
-    """Each part, or the whole table, has an outline and a shape. `bar` takes a search's title."""
+def plan_table(settings: Settings, parts: Sequence[PublicSummary], bar: ProgressBar) -> Plan:
+    shapes = [part.shape for part in parts if part.shape is not None]
     facts = PublicFacts.merge(part.facts for part in parts)
     laws: dict[str, Facts] = {}
     options = {}
@@ -103,8 +44,10 @@ def plan_table(
         if settings.target is not None:
             with bar(f"Finding shares for {law.title()} noise") as progress:
                 chosen = meet_target(chosen, facts, shapes, progress)
-        # The warnings are the same for both laws.
-        calibration = calibrate_table(chosen, facts) if laws else prepare(chosen, parts)
+        guarantee = Guarantee.of(chosen, parts)
+        if not laws:  # the warnings are the same for both laws
+            guarantee.warn()
+        calibration = guarantee.calibration
         errors = (StandardErrors(calibration.strategy(shape)) for shape in shapes)
         laws[law] = merge_certificates([describe(calibration, each) for each in errors])
         given = {

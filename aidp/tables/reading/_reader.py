@@ -1,7 +1,7 @@
-"""The one way in: from a file, a part of a table or a frame to its keys and its counts."""
+"""From a file, a frame or the files of one part to its keys and its protected counts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -10,28 +10,26 @@ import polars as pl
 
 from aidp._errors import InputError, PrivacyWarning
 from aidp.tables._counts import Counts
-from aidp.tables.model import Provenance, Settings, key_arguments, warn
+from aidp.tables.model import Provenance, warn
 from aidp.tables.model.keys import Keys
+from aidp.tables.reading._joined_files import InputFile, JoinedFiles
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._pieces import Piece, Pieces
 from aidp.tables.reading._refusals import FOR_FILE, ROW
-from aidp.tables.reading._to_cells import Lists, domain_of, read_lists, text_lists, to_cells
+from aidp.tables.reading._request import Request
+from aidp.tables.reading._to_cells import domain_of, to_cells
 from aidp.tables.reading.cells import (
     Cells,
     Domain,
     Tally,
     check_overlays,
-    combinations_among,
     place,
     tidy,
 )
 from aidp.tables.reading.checks import (
-    Total,
     check_subtotals,
     check_total,
     hint_at_groupings,
     mismatch,
-    parse_total,
 )
 from aidp.tables.reading.formats import read_file, read_frame
 from aidp.tables.reading.layout import Body
@@ -55,91 +53,51 @@ class Table:
 
 @dataclass(frozen=True)
 class Reader:
-    """How a table is read. Without `count`, it reads the keys alone."""
+    """For a folder, `domain` has the public lists, which are joined once for all its files."""
 
-    settings: Settings
-    count: str | None
-    options: ReadOptions = ReadOptions()  # noqa: RUF009
-    subtotal_check: bool = True
+    request: Request
     domain: Domain | None = None
-    expect_total: Total | None = None
-    lists: Lists = field(default_factory=list)
 
-    @classmethod
-    def of(
-        cls,
-        arguments: Mapping[str, Any],
-        count: str | None,
-        options: ReadOptions = ReadOptions(),  # noqa: B008
-        *,
-        frames: Any = None,
-    ) -> "Reader":
-        """From the arguments of a call. The lists come first, as they decide what a marginal is.
-
-        They are the `frames`, or the files that the `options` name.
-        """
-        keys = key_arguments(arguments)
-        options, lists = replace(options, **keys, count=count), []
-        if frames is not None:
-            lists = text_lists(frames, options.key_names)
-        elif options.domain:
-            options.check()
-            lists = read_lists(options)
-        listed = combinations_among(lists, options.levels, options.by, options.overlay)
-        overlays = [name for name in options.overlay if any(name in own for _, own in lists)]
-        settings = Settings.among({**arguments, **keys, "listed": listed})
-        options = replace(options, supplied=(*(listed or ()), *overlays))
-        return cls(
-            settings,
-            count,
-            options,
-            arguments.get("subtotal_check", True),
-            expect_total=arguments.get("expect_total"),
-            lists=lists,
-        )
-
-    def __post_init__(self) -> None:
-        self.expected()
-        shared = "levels", "by", "overlay", "real", "contribution"
-        table = {name: getattr(self.settings, name) for name in shared}
-        object.__setattr__(self, "options", replace(self.options, count=self.count, **table))
-
-    def expected(self) -> Decimal | None:
-        """The grand total that the curator knows."""
-        given = self.expect_total
-        return None if given is None else parse_total(given, real=self.settings.real)
+    @property
+    def options(self) -> ReadOptions:
+        return self.request.options
 
     def frame(self, frame: Any) -> Table:
-        return self._whole(self._cells(read_frame(frame, self.options)), self.expected())
+        return self._whole(
+            self._cells(read_frame(frame, self.options)), self.request.expected_total
+        )
 
     def file(self, path: Path) -> Table:
-        return self._whole(self._cells(self._open(path)), self.expected())
+        return self._whole(self._cells(self._open(path)), self.request.expected_total)
 
-    def for_parts(self, first: Piece) -> "Reader":
+    def for_parts(self, first: InputFile) -> "Reader":
         """With the public lists read once, for all the files of a folder."""
         if self.options.id is not None:
             raise InputError(
                 "--id cannot follow people from file to file, and each file would keep some rows "
                 "of the same person. Put all the records in one file, or cap them first"
             )
-        if not self.lists:
+        if not self.request.lists:
             return self
-        keys = replace(self, count=None)
-        keys.options.check()
-        titles = Pieces([first]).read(keys.options) if self.options.is_wide else None
-        domain = domain_of(self.lists, keys.options, titles)
-        return replace(self, lists=[], domain=replace(domain, root_depth=self.settings.root))
+        keys = replace(self.options, count=None)
+        keys.check()
+        titles = JoinedFiles([first]).read(keys) if self.options.is_wide else None
+        domain = domain_of(self.request.lists, keys, titles)
+        root = self.request.settings.root
+        return Reader(replace(self.request, lists=[]), replace(domain, root_depth=root))
 
     def part(
-        self, pieces: Sequence[Piece], categories: Sequence[pl.Series] | None, seen: set[str]
+        self, files: Sequence[InputFile], categories: Sequence[pl.Series] | None, seen: set[str]
     ) -> Table | Tally:
         """As `to_cells`, and over the `categories` of the whole table once they are known."""
         self.options.check()
-        files = Pieces(pieces)
-        held = [files.read(self.options)]  # passed on without a name, so its memory can be freed
+        joined = JoinedFiles(files)
+        held = [joined.read(self.options)]  # passed on without a name, so its memory can be freed
         if held[0].rows.is_empty():
-            return Tally(held[0].cut_off, held[0].cut_off, None if self.count is None else 0)
-        with files.naming():
+            return Tally(
+                held[0].cut_off, held[0].cut_off, None if self.options.count is None else 0
+            )
+        with joined.naming():
             cells = to_cells(held.pop(), self.options, self.domain, seen)
             if isinstance(cells, Tally):
                 return cells
@@ -154,7 +112,7 @@ class Reader:
         if self.domain is None or (rest := self.domain.without(roots)) is None:
             return None
         rest = replace(rest, categories={names.name: names for names in categories})
-        schema = {name: pl.Int64 for name in (ROW, self.count) if name}
+        schema = {name: pl.Int64 for name in (ROW, self.options.count) if name}
         rows = pl.DataFrame(schema=schema | dict.fromkeys(self.options.key_names, pl.String))
         return Table.of(place(rows, self.options, FOR_FILE, rest))
 
@@ -167,17 +125,17 @@ class Reader:
         return read_file(path, self.options)
 
     def _cells(self, body: Body) -> Cells | Tally:
-        domain = domain_of(self.lists, self.options, body) if self.lists else None
+        domain = domain_of(self.request.lists, self.options, body) if self.request.lists else None
         return to_cells(body, self.options, domain)
 
     def _whole(self, cells: Cells | Tally, expected: Decimal | None = None) -> Table:
         assert isinstance(cells, Cells)
-        check_overlays(cells.keys, self.settings.root)
+        check_overlays(cells.keys, self.request.settings.root)
         hint_at_groupings(cells)
-        if self.subtotal_check:
+        if self.request.subtotal_check:
             check_subtotals(cells, mismatch(cells.tally, expected))
         check_total(cells, expected)
-        if cells.capped and self.settings.kind_of_neighbours == "swap":
+        if cells.capped and self.request.settings.kind_of_neighbours == "swap":
             warn(
                 "two rows that trade totals are hidden only if --id keeps both, since the exact "
                 "totals count the rows kept; the guarantee for swaps holds for the capped table",

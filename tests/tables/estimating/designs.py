@@ -9,7 +9,7 @@ from scipy import linalg
 
 from aidp import InputError
 from aidp._tree import Hierarchy
-from aidp.tables.estimating import tangled
+from aidp.tables.estimating import dependent_invariants
 from aidp.tables.model import Categories, ListedCategories, Marginal, Settings, TableShape, subsets
 
 
@@ -54,7 +54,7 @@ def designs(draw, *, real=True, most_children=3):
         )
         overlays.append(np.unique(keys, return_inverse=True)[1][1:] - 1)
     table = TableShape(tree, categories, overlays)
-    assume(real or not tangled(settings, table))
+    assume(real or not dependent_invariants(settings, table))
     factors = {}
     for marginal in reversed(settings.measurable):
         for key in marginal.attributes, marginal.by(frozenset()):

@@ -11,9 +11,9 @@ import pytest
 import aidp
 from aidp.privacy.samplers._opendp import opendp_measurement
 from aidp.tables.measuring._calibration import calibrate_table
-from aidp.tables.measuring._public_facts import PublicFacts
-from aidp.tables.model import Settings
-from aidp.tables.reading import Reader
+from aidp.tables.model import Marginal, PublicFacts, Settings
+from aidp.tables.reading import ReadOptions, Request
+from aidp.tables.reading.confidential import Reader
 
 KEYS = {"state": list("AAAABBBC"), "county": list("pqqqrrrs"), "block": list("11231231")}
 LAWS = ["gaussian", "laplace"]
@@ -24,12 +24,13 @@ def planned(counts, *, blind=False, **choices):
     settings = Settings(levels=tuple(KEYS), invariant="state", epsilon=1, delta=1e-6, **choices)
     true = counts_of(pl.DataFrame(KEYS | {"n": counts}), settings)
     return true, calibrate_table(
-        settings, PublicFacts.of(true.table, settings, None if blind else true)
+        settings, PublicFacts.of(true.table, settings, None if blind else true.of(Marginal(1)))
     )
 
 
 def counts_of(frame, settings):
-    return Reader(settings, "n", subtotal_check=False).frame(frame).counts
+    request = Request.of(settings, ReadOptions(count="n"), subtotal_check=False)
+    return Reader(request).frame(frame).counts
 
 
 def scales(calibration, counts, marginal):
@@ -116,7 +117,7 @@ def test_the_facts_of_parts_merge_into_that_of_the_whole(cut, reverse):
     frame = pl.DataFrame(KEYS | {"n": [1, 2, 3, 4, 50, 6, 7, 8]})
     settings = Settings(levels=tuple(KEYS), invariant="state", rho=1, real=True)
     whole, *parts = (
-        PublicFacts.of(counts.table, settings, counts)
+        PublicFacts.of(counts.table, settings, counts.of(Marginal(1)))
         for counts in (counts_of(rows, settings) for rows in (frame, frame[:cut], frame[cut:]))
     )
     assert whole == PublicFacts((), (4, 8), (1, 3, 4, 8), (2, 3), (4, 3), 63, 81)

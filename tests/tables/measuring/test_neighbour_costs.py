@@ -94,7 +94,7 @@ def is_regular(table):
 @examples(40)
 @given(tables(most_cells=18), st.sampled_from(["move", "swap"]), st.integers(0, 2**32))
 def test_no_neighbour_costs_more_than_is_stated(table, kind, seed):
-    # Two moves are priced as the dearest two, even if they lie in different roots.
+    # Two moves are priced as the worst two, even if they lie in different roots.
     tight = len(table.invariants) < 3 and (is_regular(table) or not table.by)
     check_costs(table, kind, [seed], tight=tight)
 
@@ -150,7 +150,7 @@ def listed(areas, categories, *invariants):
         listed("0", "xy xyz", "A:p"),
     ],
 )
-def test_the_dearest_neighbour_costs_exactly_what_is_stated(table, kind):
+def test_the_worst_neighbour_costs_exactly_what_is_stated(table, kind):
     check_costs(table, kind, range(len(table.marginals) + 2), tight=True)
 
 

@@ -9,8 +9,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from aidp.tables import _pipeline
 from aidp.tables.files import Draft
-from aidp.tables.parts import _draw, _release
+from aidp.tables.measuring import Guarantee
+from aidp.tables.parts import OutputFolder, _destination, _draw
+from aidp.tables.parts._finished_part import FinishedPart
 
 FIRST = Path("out/part-00001.parquet")
 HIDDEN = Path("out/.unfinished")
@@ -58,7 +61,7 @@ def test_damage_between_runs_is_refused_before_any_draw(
         nation.release("-o other")
     shutil.copytree("out", "backup")
     damage()
-    draws = before(_draw, "publish", 0, None)
+    draws = before(_pipeline, "measure", 0, None)
     assert message in nation.release("-o out --force", 1).stderr
     assert not draws and not Path("out/certificate.json").exists()
     shutil.rmtree("out")
@@ -67,7 +70,7 @@ def test_damage_between_runs_is_refused_before_any_draw(
     assert FIRST.read_bytes() == kept[FIRST.name]
 
 
-@pytest.mark.parametrize(("owner", "nth"), [(_draw, 3), (_release, 1)])
+@pytest.mark.parametrize(("owner", "nth"), [(_draw, 3), (_destination, 1)])
 def test_damage_during_a_run_is_not_certified(nation, before, owner, nth):
     before(owner, "write_json", nth, lambda: cut_short(FIRST))
     assert "has changed since it was drawn" in nation.release(status=1).stderr
@@ -89,7 +92,7 @@ def test_only_force_replaces_a_file_that_is_not_the_runs(
     flags = "-o out --totals t.csv --certificate c.json"
     kept = stop_after_two(flags)
     if during:
-        before(_release, "write_json", 1, lambda: Path(name).write_text("mine"))
+        before(_destination, "write_json", 1, lambda: Path(name).write_text("mine"))
     else:
         Path(name).write_text("mine")
     assert f"{name} already exists, and is not this" in nation.release(flags, 1).stderr
@@ -110,10 +113,10 @@ def no_locks(monkeypatch):
 @pytest.mark.parametrize(
     ("owner", "step"),
     [
-        (_release, "prepare"),
-        (_release.OutputFolder, "begin"),
-        (_release.FinishedPart, "collect"),
-        (_release, "write_json"),
+        (Guarantee, "warn"),
+        (OutputFolder, "begin"),
+        (FinishedPart, "collect"),
+        (_destination, "write_json"),
         (Draft, "publish"),
     ],
 )
@@ -135,7 +138,7 @@ def test_without_locks_a_run_that_is_refused_stops_no_other(nation, before, no_l
     def refused():
         assert "options differ" in nation.release("-o out --nonnegative", 1).stderr
 
-    before(_release.FinishedPart, "collect", 2, refused)
+    before(FinishedPart, "collect", 2, refused)
     nation.release()
 
 
@@ -160,14 +163,16 @@ def test_a_killed_run_leaves_no_totals_beside_the_next_draw(nation):
     assert not list(Path().rglob(".*"))
 
 
-@pytest.mark.parametrize(("step", "drawn"), [("prepare", 0), ("label", 3)])
+@pytest.mark.parametrize(
+    ("step", "drawn"), [((Guarantee, "warn"), 0), ((FinishedPart, "collect"), 3)]
+)
 @pytest.mark.parametrize("name", ["late.csv", "state=s9/part-0.csv"])
 def test_a_file_that_arrives_is_not_left_out_in_silence(nation, before, step, drawn, name):
     def arrive():
         Path("in", name).parent.mkdir(exist_ok=True)
         Path("in", name).write_text("region,state,town,sex,pop\nW,s9,t0,f,5\n")
 
-    before(_release, step, 1, arrive)
+    before(*step, 1, arrive)
     assert f"'{name}' arrived in in during" in nation.release(status=1).stderr
     assert len(list(Path().glob("out/[!.]*"))) == drawn
     Path("in", name).unlink()
@@ -182,7 +187,7 @@ def test_nor_are_rows_that_arrive_in_a_file_that_was_read(nation, before, name):
         with Path("in", name).open("a") as file:
             file.write("N,s0,t9,f,5\n")
 
-    before(_release, "label", 3, append)
+    before(FinishedPart, "collect", 3, append)
     assert f"{name}: its areas changed" in nation.release(status=1).stderr
     assert not Path("out/certificate.json").exists()
 
@@ -192,12 +197,12 @@ def test_a_file_that_is_only_saved_again_is_no_obstacle_and_one_that_goes_is_nam
         nation.save(nation.rows.reverse())
         nation.file("s0").unlink()
 
-    before(_release, "label", 3, change)
+    before(FinishedPart, "collect", 3, change)
     assert "CHECK THE TOTAL: '9.csv' left in during" in nation.release().stderr
 
 
 def test_an_upper_level_named_total_is_refused_before_any_draw(nation, monkeypatch):
-    monkeypatch.delattr(_draw, "publish")
+    monkeypatch.delattr(_pipeline, "measure")
     for file in Path("in").iterdir():
         pl.read_csv(file).filter(sex="f").rename({"region": "total"}).write_csv(file)
     table = "--count pop --levels total,state,town --invariant state --rho 1"
@@ -207,6 +212,6 @@ def test_an_upper_level_named_total_is_refused_before_any_draw(nation, monkeypat
 
 
 def test_a_last_part_that_is_too_large_is_refused_before_any_draw(nation, monkeypatch):
-    monkeypatch.delattr(_draw, "publish")
+    monkeypatch.delattr(_pipeline, "measure")
     monkeypatch.setattr("aidp.tables.model.limits.MAX_MARGINAL_COUNTS", 20)
     assert "7.csv: the marginals of this table have 21" in nation.release(status=1).stderr

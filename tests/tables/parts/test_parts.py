@@ -149,15 +149,20 @@ def test_a_warning_is_given_once_with_its_parts(nation):
         ("", "-o out --totals out/part-00001.parquet", "named like a part"),
         ("", "-o out --totals missing/t.csv", "cannot write"),
         ("", "-o out --totals t.xlsx", "must end in"),
-        ("", "-o out --scheduler ''", "needs an address"),
     ],
 )
 def test_a_refusal_draws_nothing_and_leaves_nothing(nation, monkeypatch, extra, flags, message):
-    monkeypatch.delattr("aidp.tables.parts._draw.publish")
+    monkeypatch.delattr("aidp.tables._pipeline.measure")
     if extra:
         Path("in/extra.csv").write_text(f"region,state,town,sex,pop\n{extra}\n")
     assert message in nation.release(flags, 1).stderr
     assert [path.name for path in Path().iterdir()] == ["in"]
+
+
+def test_a_blank_scheduler_starts_no_cluster(nation):
+    pytest.importorskip("distributed")
+    assert "needs an address" in nation.release("-o out --scheduler ''", 1).stderr
+    assert not Path("out").exists()
 
 
 def test_a_category_spelt_in_two_ways_is_pointed_out(nation):

@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 from aidp import InputError
-from aidp.tables.parts import _draw, _output_folder, _release
+from aidp.tables import _pipeline
+from aidp.tables.parts import _destination, _draw, _output_folder
 from aidp.tables.parts._claim import Claim, draft_of
 from aidp.tables.parts._finished_part import RECORD, FinishedPart
 
@@ -31,7 +32,7 @@ def grown(nation, state, by=1):
     [
         (_draw, "write_json", 3, 1),
         (FinishedPart, "collect", 2, 1),
-        (_release, "write_json", 1, 0),
+        (_destination, "write_json", 1, 0),
         (_output_folder.OutputFolder, "close", 1, 0),
     ],
 )
@@ -40,7 +41,7 @@ def test_a_seeded_run_resumes_to_the_same_bytes(nation, before, owner, step, nth
     before(owner, step, nth, interrupt)
     nation.release("-o out --seed 1", 130)
     assert Path("out/certificate.json").exists() == (step == "close")
-    draws = before(_draw, "publish", 0, None)
+    draws = before(_pipeline, "measure", 0, None)
     assert f"Resuming: {3 - left} of 3" in nation.release("-o out --seed 1").stderr
     assert len(draws) == left
     assert nation.contents("out") == nation.contents("whole")

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from aidp.tables.parts import _release
+from aidp.tables.parts import _destination
 
 FIRST = Path("out/part-00001.parquet")
 
@@ -46,7 +46,7 @@ def test_it_resumes_and_keeps_its_parts(nation, stored, flags):
 
 
 def test_it_may_be_stopped_and_resumed_again(nation, stored, before):
-    before(_release, "write_json", 1, lambda: sys.exit(9))
+    before(_destination, "write_json", 1, lambda: sys.exit(9))
     nation.release(status=9)
     assert "Resuming: 3 of 3" in nation.release().stderr
 

@@ -18,7 +18,7 @@ from aidp.tables.reading.layout import Body
 
 
 @dataclass(frozen=True)
-class Piece:
+class InputFile:
     """A file, its path within the input, and the keys that its folders give to all its rows."""
 
     path: Path
@@ -26,18 +26,18 @@ class Piece:
     keys: Mapping[str, str | None]
 
 
-class Pieces:
+class JoinedFiles:
     """The rows of several files are numbered on, and messages get each file's own numbers back."""
 
-    def __init__(self, pieces: Sequence[Piece]) -> None:
-        self._pieces = pieces
+    def __init__(self, files: Sequence[InputFile]) -> None:
+        self._files = files
         self._ends: list[int] = []
 
     def read(self, options: ReadOptions) -> Body:
         bodies, rows = [], 0
-        for piece in self._pieces:
-            with self.naming(piece):
-                body = _read(piece, options)
+        for file in self._files:
+            with self.naming(file):
+                body = _read(file, options)
             check_row_limit(rows := rows + body.rows.height)
             before = self._ends[-1] if self._ends else 0
             self._ends.append(before + (body.rows[ROW][-1] if body.rows.height else 0))
@@ -45,15 +45,15 @@ class Pieces:
         return _joined(bodies)
 
     @contextmanager
-    def naming(self, piece: Piece | None = None) -> Iterator[None]:
-        """Name the file in messages about one `piece`, or about the rows of them all."""
+    def naming(self, file: InputFile | None = None) -> Iterator[None]:
+        """Name the file in messages about one `file`, or about the rows of them all."""
 
         def named(message: object) -> str:
-            if piece is not None:
-                return f"{piece.name}: {message}"
+            if file is not None:
+                return f"{file.name}: {message}"
             return re.sub(r"(?<![-\w'])row (\d+)", self._own_row, str(message))
 
-        if len(self._pieces) == 1:
+        if len(self._files) == 1:
             yield
             return
         try:
@@ -66,13 +66,13 @@ class Pieces:
 
     def _own_row(self, found: re.Match[str]) -> str:
         index = min(bisect_left(self._ends, row := int(found[1])), len(self._ends) - 1)
-        return f"row {row - (self._ends[index - 1] if index else 0)} of {self._pieces[index].name}"
+        return f"row {row - (self._ends[index - 1] if index else 0)} of {self._files[index].name}"
 
 
-def _read(piece: Piece, options: ReadOptions) -> Body:
-    values = {plain(column): value for column, value in piece.keys.items()}
+def _read(file: InputFile, options: ReadOptions) -> Body:
+    values = {plain(column): value for column, value in file.keys.items()}
     given = {name: values[plain(name)] for name in options.key_columns if plain(name) in values}
-    body = read_file(piece.path, replace(options, in_folders=tuple(given)), may_be_empty=True)
+    body = read_file(file.path, replace(options, in_folders=tuple(given)), may_be_empty=True)
     for name in given.keys() & body.header.keys.keys():
         _compare(body.rows[name], given.pop(name))
     rows = body.rows.with_columns(pl.lit(v, pl.String).alias(name) for name, v in given.items())

@@ -1,10 +1,17 @@
-"""The flags that `aidp release` and `aidp plan` share. Each class is a panel of their help."""
+"""The flags of `aidp release` and `aidp plan`, in the panels of their help."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
+
+from aidp.privacy import LAWS
+
+if TYPE_CHECKING:
+    _Law = str
+else:
+    _Law = Literal[tuple(LAWS)]
 
 
 def _panel(title: str) -> Any:
@@ -92,7 +99,7 @@ class PrivacyPanel:
         float | None, privacy_flag("NUMBER", "A zCDP budget, in place of epsilon and delta.")
     ] = None
     noise: Annotated[
-        Literal["gaussian", "laplace"] | None,
+        _Law | None,
         privacy_flag("LAW", "gaussian, or laplace, which needs no delta.", show_default="gaussian"),
     ] = None
     neighbours: Annotated[
@@ -200,4 +207,28 @@ class PartsPanel:
     scheduler: Annotated[
         str | None,
         _panel("A table in parts")("ADDRESS", "A Dask cluster that shares the folders."),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommonFlags(PartsPanel, FilePanel, PrivacyPanel, TablePanel):
+    """What both commands take."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReleaseFlags(CommonFlags, OutputPanel, PrivacyPanel, TablePanel):
+    count: Annotated[str, table_flag("COLUMN", "The column of counts.")] = field()
+    expect_total: Annotated[
+        str | None, table_flag("N", "The grand total, from another source. Any other is refused.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanFlags(CommonFlags):
+    target: Annotated[
+        str | None,
+        privacy_flag("NAME=N,...", "Find the least budget for these errors: county=5,block=12."),
+    ] = None
+    json: Annotated[
+        str | None, output_flag("FILE", "Also write the plan as JSON; with -, print that alone.")
     ] = None

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 
-def digest(pieces: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(piece).digest() for piece in pieces)).hexdigest()
+def digest(blocks: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(block).digest() for block in blocks)).hexdigest()
 
 
 def file_digest(path: Path) -> str | None:

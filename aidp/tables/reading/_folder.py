@@ -12,10 +12,11 @@ from urllib.parse import unquote
 
 import polars as pl
 
+from aidp._digests import stamp
 from aidp._errors import InputError
 from aidp.tables.model import listing, plain, plural, warn
-from aidp.tables.parts._digests import stamp
-from aidp.tables.reading import Piece, Reader
+from aidp.tables.reading._joined_files import InputFile
+from aidp.tables.reading._reader import Reader
 
 # Hidden files, a spreadsheet program's locks, and what writers of datasets put beside their data.
 _CLUTTER = re.compile(
@@ -37,14 +38,14 @@ class Partition:
     """The files that make one part, and what messages call them."""
 
     name: str
-    pieces: tuple[Piece, ...]
+    files: tuple[InputFile, ...]
 
     @classmethod
-    def of(cls, pieces: Sequence[Piece]) -> "Partition":
-        if pieces[1:] and pieces[0].keys and len({piece.path.parent for piece in pieces}) == 1:
-            return cls(pieces[0].name.rpartition("/")[0], tuple(pieces))
-        more = f" with {plural(len(pieces) - 1, 'other file')}" if pieces[1:] else ""
-        return cls(pieces[0].name + more, tuple(pieces))
+    def of(cls, files: Sequence[InputFile]) -> "Partition":
+        if files[1:] and files[0].keys and len({file.path.parent for file in files}) == 1:
+            return cls(files[0].name.rpartition("/")[0], tuple(files))
+        more = f" with {plural(len(files) - 1, 'other file')}" if files[1:] else ""
+        return cls(files[0].name + more, tuple(files))
 
 
 class InputFolder:
@@ -53,26 +54,27 @@ class InputFolder:
     def __init__(self, path: Path, others: Sequence[Path]) -> None:
         self.path = path
         self._others = {other.resolve() for other in others}
-        self.pieces = self._files()
-        if not self.pieces:
+        self.files = self._list()
+        if not self.files:
             raise InputError(f"{path} holds no files")
-        self._stamps = {piece.name: stamp(piece.path) for piece in self.pieces}
+        self._stamps = {file.name: stamp(file.path) for file in self.files}
 
     def partitions(self, reader: Reader) -> list[Partition]:
         """A file by itself, or all those whose folders name the same areas down to the roots.
 
         No other key may divide the parts: it would split a root, or show a protected value.
         """
-        upper = list(map(plain, reader.settings.levels[: reader.settings.root]))
+        settings = reader.request.settings
+        upper = list(map(plain, settings.levels[: settings.root]))
         groups, alone = defaultdict(list), []
-        for piece in self.pieces:
-            if not piece.keys:
-                alone.append(Partition.of([piece]))
+        for file in self.files:
+            if not file.keys:
+                alone.append(Partition.of([file]))
                 continue
-            keys = {plain(column): value or "" for column, value in piece.keys.items()}
+            keys = {plain(column): value or "" for column, value in file.keys.items()}
             area = pl.DataFrame({"key": [keys.get(level) for level in upper]}, {"key": pl.String})
-            groups[tuple(reader.comparable(area)["key"])].append(piece)
-        if any("NULL" in p.keys.values() and p.path.name.startswith("data_") for p in self.pieces):
+            groups[tuple(reader.comparable(area)["key"])].append(file)
+        if any("NULL" in p.keys.values() and p.path.name.startswith("data_") for p in self.files):
             warn(
                 "a folder whose name ends in =NULL is read as the key 'NULL'. Older versions of "
                 f"DuckDB mean a blank by it; if so, rename it to end in ={_HIVE_NULL}"
@@ -80,18 +82,18 @@ class InputFolder:
         return sorted([*alone, *map(Partition.of, groups.values())], key=lambda each: each.name)
 
     def as_one_table(self) -> Partition | None:
-        """All the files, if they are one writer's numbered pieces, which respect no root."""
-        kinds = {re.sub(r"^[0-9a-f]{8,}|\d+", "0", piece.name) for piece in self.pieces}
-        is_numbered = all(_NUMBERED.fullmatch(piece.name) for piece in self.pieces)
-        return Partition.of(self.pieces) if is_numbered and len(kinds) == 1 else None
+        """All the files, if they are one writer's numbered files, which respect no root."""
+        kinds = {re.sub(r"^[0-9a-f]{8,}|\d+", "0", file.name) for file in self.files}
+        is_numbered = all(_NUMBERED.fullmatch(file.name) for file in self.files)
+        return Partition.of(self.files) if is_numbered and len(kinds) == 1 else None
 
     def changes(self) -> tuple[list[str], list[str], set[str]]:
         """The names of the files that have since arrived, gone and been written to."""
-        before, now = self._stamps, {piece.name: stamp(piece.path) for piece in self._files()}
+        before, now = self._stamps, {file.name: stamp(file.path) for file in self._list()}
         written = {name for name in now.keys() & before.keys() if now[name] != before[name]}
         return sorted(now.keys() - before.keys()), sorted(before.keys() - now.keys()), written
 
-    def _walk(self, folder: Path, keys: dict[str, str | None]) -> Iterator[Piece]:
+    def _walk(self, folder: Path, keys: dict[str, str | None]) -> Iterator[InputFile]:
         try:
             entries = sorted(folder.iterdir())
         except OSError as error:
@@ -101,7 +103,7 @@ class InputFolder:
                 continue
             name = entry.relative_to(self.path.absolute()).as_posix()
             if entry.is_file():
-                yield Piece(entry, name, keys)
+                yield InputFile(entry, name, keys)
                 continue
             if not (entry.is_dir() and (found := _HIVE_FOLDER.fullmatch(entry.name))):
                 advice = "Dask writes a key that has a slash so; replace the slash. " * bool(keys)
@@ -115,7 +117,7 @@ class InputFolder:
                 raise InputError(f"the folders of {listing([name])} name {column!r} twice")
             yield from self._walk(entry, keys | {column: None if value == _HIVE_NULL else value})
 
-    def _files(self) -> Sequence[Piece]:
+    def _list(self) -> Sequence[InputFile]:
         return tuple(self._walk(self.path.absolute(), {}))
 
 

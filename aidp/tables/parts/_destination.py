@@ -1,29 +1,30 @@
-"""Release a folder of parts: check them all, draw each once, and write the certificate last."""
+"""Release a table into a folder: draw each part once, and write the certificate last."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.privacy.samplers import Sampler
-from aidp.tables._prepare import prepare
+from aidp.tables._pipeline import Destination, Job, Publisher
 from aidp.tables.files import (
     Draft,
     Facts,
     add_totals,
     merge_certificates,
+    naming_files,
     staged,
     table_format,
     write_json,
     write_totals,
 )
-from aidp.tables.model import warn
+from aidp.tables.model import Map, Settings, warn
 from aidp.tables.parts._claim import Claim
-from aidp.tables.parts._draw import Draw, Drawing
+from aidp.tables.parts._draw import draw
 from aidp.tables.parts._finished_part import (
     MEASUREMENTS,
     SHARED_EXACT,
@@ -31,76 +32,74 @@ from aidp.tables.parts._finished_part import (
     TOTALS,
     FinishedPart,
 )
-from aidp.tables.parts._first_pass import CheckedParts, ProgressBar, check_unchanged, first_pass
-from aidp.tables.parts._input_folder import InputFolder
 from aidp.tables.parts._output_folder import OutputFolder
-from aidp.tables.parts._part import label
 from aidp.tables.parts._resume import (
     CannotResume,
+    by_name,
     check_input,
     check_options,
     journal_of,
     options_of,
 )
-from aidp.tables.parts._workers import Map, workers
-from aidp.tables.reading import Reader
+from aidp.tables.reading import CheckedTable, Part
 
 
-@dataclass(frozen=True, kw_only=True)
-class FolderRelease:
+@dataclass(kw_only=True)
+class ToFolder(Destination):
     """One run. `tell` gets a line for each part; `on_commit` is as for `staged`."""
 
-    source: Path
-    reader: Reader
-    drawing: Drawing
     folder: OutputFolder
     force: bool
-    scheduler: str | None
-    progress: ProgressBar
     tell: Callable[[str], None]
     on_commit: Callable[[], None]
+    _resuming: bool = field(default=False, init=False)
 
-    def run(self) -> tuple[CheckedParts, Facts]:
-        folder, others = self.folder, list(self.reader.options.domain)
-        sampler = Sampler(self.drawing.sampler, self.drawing.seed)
-        folder.check_places(self.source, others)
-        files = InputFolder(self.source, [*others, folder.path])
-        options = options_of(self.reader, self.drawing, folder)
-        with folder.held(), ExitStack() as on_failure:
-            resuming = False
+    @contextmanager
+    def reserved(self, job: Job, *, dry_run: bool) -> Iterator[Sequence[Path]]:
+        folder = self.folder
+        assert isinstance(job.source, Path)
+        folder.check_places(job.source, job.request.options.domain)
+        with nullcontext() if dry_run else folder.held():
             if folder.is_unfinished():
                 with self._unless_forced():
-                    check_options(folder, options)
-                    resuming = True
-            if not resuming:
+                    check_options(folder, options_of(job, folder))
+                    self._resuming = True
+            if not self._resuming:
                 folder.check_unused(force=self.force)
-            with workers(self.scheduler) as run:
-                table = first_pass(files, self.reader, run, self.progress)
-                outlines = [part.outline for part in table.parts]
-                calibration = prepare(
-                    self.reader.settings, outlines, sampler, measurements=self.drawing.measurements
-                )
-                check_unchanged(files, table, run)
-                claim, journal = folder.take_over(), journal_of(options, table)
-                draw = Draw(table.reader, table.categories, calibration, self.drawing, claim.path)
-                with claim.guarding():
-                    done: dict[str, FinishedPart] = {}
-                    if resuming:
-                        with self._unless_forced():
-                            done = check_input(folder, journal, table, draw, run)
-                    if not done:
-                        folder.begin(journal)
-                    elif len(done) < len(table.parts):
-                        self._check_own(None)
-                    on_failure.callback(self._warn_of_finished, table, claim)
-                    parts = self._draw(table, draw, run, done)
-                    check_unchanged(files, table, run)
-            with claim.guarding():
-                certificate = self._finish(parts, claim)
-            on_failure.pop_all()
-        return table, certificate
+            if dry_run:
+                folder.check_writable()
+            yield [folder.path]
 
-    def _warn_of_finished(self, table: CheckedParts, claim: Claim) -> None:
+    def rehearse(self, job: Job, table: CheckedTable, publisher: Publisher, run: Map) -> None:
+        self._kept(job, table, publisher, run)
+
+    def fill(self, job: Job, table: CheckedTable, publisher: Publisher, run: Map) -> Facts:
+        table.check_unchanged(run)
+        claim = self.folder.take_over()
+        with ExitStack() as on_failure, claim.guarding():
+            if not (done := self._kept(job, table, publisher, run)):
+                self.folder.begin(journal_of(options_of(job, self.folder), table))
+            on_failure.callback(self._warn_of_finished, table, claim)
+            parts = self._draw(by_name(table), partial(draw, publisher, claim.path), run, done)
+            table.check_unchanged(run)
+            certificate = self._finish(parts, claim, job.request.settings)
+            on_failure.pop_all()
+        return certificate
+
+    def _kept(
+        self, job: Job, table: CheckedTable, publisher: Publisher, run: Map
+    ) -> dict[str, FinishedPart]:
+        """The parts that an earlier run finished, if this one carries on from it."""
+        done = {}
+        if self._resuming:
+            journal = journal_of(options_of(job, self.folder), table)
+            with self._unless_forced():
+                done = check_input(self.folder, journal, table, publisher, run)
+        if 0 < len(done) < len(table.parts):
+            self._check_own(None)
+        return done
+
+    def _warn_of_finished(self, table: CheckedTable, claim: Claim) -> None:
         if claim.path.is_dir() and (done := len(self.folder.finished())):
             kept = f"{done:,} of {len(table.parts):,} parts are finished and kept"
             warn(f"{kept}; the same command resumes")
@@ -115,9 +114,12 @@ class FolderRelease:
                 raise
 
     def _draw(
-        self, table: CheckedParts, draw: Draw, run: Map, done: dict[str, FinishedPart]
+        self,
+        parts: dict[str, Part],
+        task: Callable[[tuple[int, str, Part]], str],
+        run: Map,
+        done: dict[str, FinishedPart],
     ) -> dict[str, FinishedPart]:
-        parts = table.by_name
         finished = {name: done.get(name) or self.folder.part(name) for name in parts}
         for part in done.values():
             part.collect()
@@ -126,13 +128,13 @@ class FolderRelease:
         tasks = [
             (i, name, part) for i, (name, part) in enumerate(parts.items()) if name not in done
         ]
-        for count, name in enumerate(run(draw, tasks), start=len(done) + 1):
+        for count, name in enumerate(run(task, tasks), start=len(done) + 1):
             finished[name].collect()
-            source, target = label(parts[name].source), finished[name].target
+            source, target = parts[name].label, finished[name].target
             self.tell(f"[{count}/{len(parts)}] {source} -> {target}")
         return finished
 
-    def _finish(self, finished: dict[str, FinishedPart], claim: Claim) -> Facts:
+    def _finish(self, finished: dict[str, FinishedPart], claim: Claim, settings: Settings) -> Facts:
         folder, parts = self.folder, list(finished.values())
 
         def verify() -> None:
@@ -148,15 +150,14 @@ class FolderRelease:
 
         verify()
         certificate = merge_certificates([part.certificate() for part in parts])
-        certificate["parts"] = [part.target.name for part in parts]
+        certificate = naming_files(certificate, folder.measurements, [p.target for p in parts])
         joined = {folder.totals: (SHARED_TOTALS, TOTALS)}
         if folder.measurements:
             joined[folder.measurements] = SHARED_EXACT, MEASUREMENTS
-            certificate["measurements"] = folder.measurements.name
         with staged(folder.last, force=True, on_commit=commit) as drafts:
             for path, (above, own) in joined.items():
                 shares = (pl.read_parquet(part.file(above), glob=False) for part in parts)
-                shared = add_totals(shares, self.reader.settings, str(self.reader.count))
+                shared = add_totals(shares, settings, certificate["count"])
                 with drafts[path].open() as file:
                     write_totals(shared, [p.file(own) for p in parts], file, table_format(path))
             with drafts[folder.certificate].open() as file:

@@ -1,67 +1,68 @@
-"""Calibrate a frame, a file, a folder or a plan, and warn where the guarantee is weak."""
+"""The one account of a release's guarantee, from which come its warnings and its summary."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from aidp._errors import InputError, PrivacyWarning
-from aidp.privacy.samplers import Sampler
-from aidp.tables.estimating import disclosed_cells, tangled
-from aidp.tables.measuring import Calibration, PublicFacts, calibrate_table
-from aidp.tables.model import Marginal, Settings, listing, plural, warn
-from aidp.tables.reading import Table
+from aidp.tables.measuring._calibration import Calibration, calibrate_table
+from aidp.tables.model import PublicFacts, PublicSummary, Settings, listing, plural, warn
 
 
 @dataclass(frozen=True)
-class Outline:
-    """What the keys and the invariant totals say of a table, or of one part of it.
+class Guarantee:
+    """The noise of a whole table, and what it does and does not promise. A plan has no sampler."""
 
-    `disclosed` counts the cells that the totals fix, and those under a total of zero.
-    """
-
-    facts: PublicFacts
-    disclosed: tuple[int, int]
-    tangled: list[Marginal]
+    calibration: Calibration
+    sampler: str | None
+    doubts: list[str]
 
     @classmethod
-    def of(cls, table: Table, settings: Settings) -> "Outline":
-        shape, counts = table.keys.table, table.counts
-        totals = {
-            m: counts.of(m) if counts else np.ones(shape.shape(m)) for m in settings.invariants
-        }
-        return cls(
-            PublicFacts.of(shape, settings, counts),
-            disclosed_cells(settings, shape, totals),
-            tangled(settings, shape),
+    def of(
+        cls,
+        settings: Settings,
+        parts: Sequence[PublicSummary],
+        sampler: str | None = None,
+        *,
+        measurements: bool = False,
+    ) -> "Guarantee":
+        """Once for a whole table, before any noise is drawn."""
+        _check_schema(settings, parts)
+        calibration = calibrate_table(settings, PublicFacts.merge(part.facts for part in parts))
+        doubts = list(_doubts(calibration, parts, sampler))
+        if measurements and sampler == "fast":
+            doubts.append(
+                "the measurements show the low bits of the fast sampler's floating-point noise, "
+                "which can leak the counts; publish them with the exact sampler"
+            )
+        return cls(calibration, sampler, doubts)
+
+    def warn(self) -> None:
+        for doubt in self.doubts:
+            warn(doubt, PrivacyWarning)
+
+    def in_words(self) -> str:
+        """The best guess between two neighbours, which any budget bounds."""
+        if self.sampler == "seeded":
+            return "none, since the seed gives away the noise."
+        settings = self.calibration.settings
+        chance = settings.law.best_guess(self.calibration.loss)
+        who = f"an amount of up to {settings.bound:g}" if settings.real else "one person"
+        change = f"{who} moved within an exact total"
+        if settings.kind_of_neighbours == "swap":
+            change += " or two traded places"
+        gaps = listing(map(settings.names.name, self.calibration.unchanged_by_swaps))
+        return (
+            f"someone who knows all the other records, and guesses whether {change}, is right at "
+            f"most {math.ceil(100 * chance)}% of the time, against 50% for a coin"
+            + (f"; this says nothing of {gaps}." if gaps else ".")
         )
 
 
-def prepare(
-    settings: Settings,
-    parts: Sequence[Outline],
-    sampler: Sampler | None = None,
-    *,
-    measurements: bool = False,
-) -> Calibration:
-    """Once for a whole table, before any noise is drawn. A plan has no `sampler`."""
-    _check_schema(settings, parts)
-    calibration = calibrate_table(settings, PublicFacts.merge(part.facts for part in parts))
-    for doubt in _doubts(calibration, parts, sampler):
-        warn(doubt, PrivacyWarning)
-    if measurements and sampler and sampler.name == "fast":
-        warn(
-            "the measurements show the low bits of the fast sampler's floating-point noise, which "
-            "can leak the counts; publish them with the exact sampler",
-            PrivacyWarning,
-        )
-    return calibration
-
-
-def _check_schema(settings: Settings, parts: Sequence[Outline]) -> None:
-    if parts[0].tangled:
+def _check_schema(settings: Settings, parts: Sequence[PublicSummary]) -> None:
+    if dependent := parts[0].dependent:
         fault = (
-            f"the invariants {listing(map(settings.names.name, parts[0].tangled))} name different "
+            f"the invariants {listing(map(settings.names.name, dependent))} name different "
             "columns of a list that lacks some of their combinations"
         )
         if all(part.disclosed[0] == part.facts.sizes[-1] for part in parts):
@@ -79,7 +80,7 @@ def _check_schema(settings: Settings, parts: Sequence[Outline]) -> None:
 
 
 def _doubts(
-    calibration: Calibration, parts: Sequence[Outline], sampler: Sampler | None
+    calibration: Calibration, parts: Sequence[PublicSummary], sampler: str | None
 ) -> Iterator[str]:
     settings, name = calibration.settings, calibration.settings.names.name
     if weak := settings.law.weakness(settings.budget, calibration.loss):
@@ -96,13 +97,13 @@ def _doubts(
             "no contribution was given, so only changes of up to 1 in the table's unit are "
             "hidden; set it to the most that one person adds"
         )
-    if calibration.untouched:
-        names = listing(map(name, calibration.untouched))
+    if calibration.unchanged_by_swaps:
+        names = listing(map(name, calibration.unchanged_by_swaps))
         yield (
             f"under these invariants no swap changes {names}, so the budget says nothing of those "
             "counts, and they may be disclosed; only the certificate's guarantee per record applies"
         )
-    if named := parts[0].tangled:
+    if named := parts[0].dependent:
         yield (
             f"the list lacks some combinations of {listing(map(name, named))}, so these totals may "
             "give away more cells than are counted, and allow few swaps or none; rely on the "
@@ -118,9 +119,9 @@ def _doubts(
             f"the invariant totals disclose {plural(fixed + empty, 'cell')} exactly "
             f"({', '.join(causes)}); merge such groups or choose an invariant higher up"
         )
-    if sampler and sampler.name == "seeded":
+    if sampler == "seeded":
         yield "this result is NOT PRIVATE: anyone with the seed can remove the noise"
-    if sampler and sampler.name == "fast" and settings.real:
+    if sampler == "fast" and settings.real:
         yield (
             "the fast sampler's floating-point noise can leak real values through their low "
             "bits; publish with the exact sampler"

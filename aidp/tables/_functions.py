@@ -1,4 +1,4 @@
-"""`aidp.release`: a frame in, and frames that are ready to publish out."""
+"""`aidp.release` and `aidp.plan`: the pipeline for a frame."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from aidp._errors import InputError
-from aidp.privacy.samplers import Sampler
-from aidp.tables._prepare import Outline, prepare
-from aidp.tables._publish import Release, publish
+from aidp.tables._destinations import InMemory
+from aidp.tables._pipeline import Drawing, Job, run_plan, run_release
+from aidp.tables._published import Release
 from aidp.tables.files import with_text_keys
-from aidp.tables.reading import Reader, Total
+from aidp.tables.model import Arguments
+from aidp.tables.planning import Plan
+from aidp.tables.reading import Frame, ReadOptions, Request, Total
 
 
 def release(
@@ -138,13 +140,99 @@ def release(
     for name, switch in ("nonnegative", nonnegative), ("measurements", measurements):
         if not isinstance(switch, bool | np.bool_):
             raise InputError(f"{name} must be True or False, got {switch!r}")
-    reader = Reader.of(locals(), count, frames=domain)
-    settings, source = reader.settings, Sampler(sampler, seed)
-    table = reader.frame(frame)
-    outline = Outline.of(table, settings)
-    calibration = prepare(settings, [outline], source, measurements=measurements)
-    result = publish(table, outline, calibration, source, count=count, measurements=measurements)
+    arguments = Arguments(
+        levels=levels,
+        by=by,
+        overlay=overlay,
+        invariant=invariant,
+        epsilon=epsilon,
+        delta=delta,
+        rho=rho,
+        noise=noise,
+        mechanism=mechanism,
+        shares=shares,
+        neighbours=neighbours,
+        contribution=contribution,
+        real=real,
+        nonnegative=nonnegative,
+    )
+    request = Request.of(
+        arguments,
+        ReadOptions(count=count),
+        domain=domain,
+        subtotal_check=subtotal_check,
+        expect_total=expect_total,
+    )
+    destination = InMemory()
+    run_release(Job(Frame(frame), request, Drawing(sampler, seed, measurements)), destination)
+    result = destination.release
     measured = None if result.measurements is None else with_text_keys(result.measurements)
     return Release(
         with_text_keys(result.table), with_text_keys(result.totals), result.certificate, measured
     )
+
+
+def plan(
+    frame: Any,
+    *,
+    levels: Sequence[str],
+    by: Sequence[str] = (),
+    overlay: Sequence[str] = (),
+    domain: Sequence[Any] | None = None,
+    invariant: str | Sequence[str],
+    epsilon: float | None = None,
+    delta: float | None = None,
+    rho: float | None = None,
+    target: Mapping[str, float] | None = None,
+    noise: str | None = None,
+    mechanism: str = "levels",
+    shares: Sequence[float] | Mapping[str, float] | None = None,
+    neighbours: str | None = None,
+    contribution: float | None = None,
+    real: bool = False,
+    count: str | None = None,
+) -> Plan:
+    """Find the errors of a release from the keys alone, which spends no budget.
+
+    The arguments are those of `aidp.release`, of which `count` is never read, and one more.
+
+    Parameters
+    ----------
+    target : mapping, optional
+        The largest ``std_error`` that is wanted of some marginals, in place of `epsilon`, `rho`
+        and `shares`. The plan then has the least budget that meets it: ε at the given `delta`,
+        or without one ρ for Gaussian noise.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> import aidp, polars as pl
+    >>> keys = pl.DataFrame({"state": ["A", "A", "B", "B"], "town": ["w", "x", "y", "z"]})
+    >>> table = {"levels": ["state", "town"], "invariant": "state"}
+    >>> result = aidp.plan(keys, **table, epsilon=1, delta=1e-6)
+    >>> {law: round(facts["error"]["town"]["rms"], 2) for law, facts in result.laws.items()}
+    {'gaussian': 4.24, 'laplace': 2.04}
+    >>> aidp.plan(keys, **table, delta=1e-6, target={"town": 3}).options["laplace"]
+    {'noise': 'laplace', 'epsilon': 0.673, 'shares': {'town': 1.0}}
+    """
+    arguments = Arguments(
+        levels=levels,
+        by=by,
+        overlay=overlay,
+        invariant=invariant,
+        epsilon=epsilon,
+        delta=delta,
+        rho=rho,
+        noise=noise,
+        mechanism=mechanism,
+        shares=shares,
+        neighbours=neighbours,
+        contribution=contribution,
+        real=real,
+        target=target,
+    )
+    options = ReadOptions()
+    return run_plan(Job(Frame(frame), Request.of(arguments, options, domain=domain)))[1]

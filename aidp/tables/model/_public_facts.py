@@ -1,4 +1,4 @@
-"""All that the calibration needs to know of a table, or of one part of it."""
+"""All that the calibration and the guarantee need to know of a table, or of one part of it."""
 
 import math
 from collections.abc import Iterable
@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aidp.tables._counts import Counts
-from aidp.tables.model import Marginal, Settings, TableShape
+from aidp._validation import Floats
+from aidp.tables.model._settings import Settings
+from aidp.tables.model._shape import Marginal, TableShape
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class PublicFacts:
         The number of counts in each marginal that may be measured.
     nodes
         The number of nodes at each level. Above the roots, parts may count a node twice.
-    turns
+    branchings
         Under a node of the deepest invariant level, a move crosses the levels from the first at
         which that node branches. These are the two highest such levels, or infinity.
     largest_areas
@@ -34,29 +35,29 @@ class PublicFacts:
     categories: tuple[int, ...]
     sizes: tuple[int, ...]
     nodes: tuple[int, ...]
-    turns: tuple[float, ...]
+    branchings: tuple[float, ...]
     largest_areas: tuple[int, ...]
     largest_total: float = 0
     grand_total: float = 0
 
     @classmethod
     def of(
-        cls, table: TableShape, settings: Settings, counts: Counts | None = None
+        cls, table: TableShape, settings: Settings, root_totals: Floats | None = None
     ) -> "PublicFacts":
-        """Of `counts` it reads the roots' totals alone, which the invariants give."""
+        """The invariants give the `root_totals`. A plan does not see them."""
         tree = table.tree
         fixed = settings.invariants[-1].level
-        turns: list[float] = []
+        branchings: list[float] = []
         for level in range(fixed + 1, tree.depth + 1):
             branched = int((tree.descendants(fixed, level) > 1).sum())
-            turns += [level] * (min(2, branched) - len(turns))
+            branchings += [level] * (min(2, branched) - len(branchings))
         areas = np.sort(tree.descendants(settings.root, tree.depth))[::-1][:2].tolist()
-        totals = np.ravel(counts.of(Marginal(settings.root)) if counts and settings.real else 0)
+        totals = np.ravel(root_totals if root_totals is not None and settings.real else 0)
         return cls(
             table.categories.counts,
             tuple(map(table.size, settings.measurable)),
             tuple(tree.sizes),
-            (*turns, math.inf, math.inf)[:2],
+            (*branchings, math.inf, math.inf)[:2],
             (*areas, 1)[:2],
             float(totals.max()),
             math.fsum(totals),
@@ -70,8 +71,28 @@ class PublicFacts:
             parts[0].categories,
             tuple(map(sum, zip(*(part.sizes for part in parts), strict=True))),
             tuple(map(sum, zip(*(part.nodes for part in parts), strict=True))),
-            tuple(sorted(turn for part in parts for turn in part.turns)[:2]),
+            tuple(sorted(branching for part in parts for branching in part.branchings)[:2]),
             tuple(sorted((n for part in parts for n in part.largest_areas), reverse=True)[:2]),
             max(part.largest_total for part in parts),
             math.fsum(part.grand_total for part in parts),
         )
+
+
+@dataclass(frozen=True)
+class PublicSummary:
+    """What is kept of a part once it is checked. It follows from the keys and the invariants.
+
+    Attributes
+    ----------
+    disclosed
+        How many cells the totals fix, and how many more lie under a total of zero.
+    dependent
+        Invariants that name different columns of a list which lacks some of their combinations.
+    shape
+        Only a plan keeps it.
+    """
+
+    facts: PublicFacts
+    disclosed: tuple[int, int]
+    dependent: list[Marginal]
+    shape: TableShape | None

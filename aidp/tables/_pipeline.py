@@ -1,0 +1,211 @@
+"""The one path of every table: check it, calibrate, and then publish each part.
+
+A plan stops after checking, and a dry run after calibrating. Only `Publisher.publish` carries
+the counts from reading to measuring: a destination gets public summaries and finished releases.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import polars as pl
+
+from aidp._tree import Hierarchy
+from aidp.privacy.samplers import Sampler
+from aidp.tables._published import Release
+from aidp.tables.estimating import Estimate, StandardErrors, dependent_invariants, disclosed_cells
+from aidp.tables.files import (
+    Facts,
+    certificate,
+    describe,
+    marginal_frame,
+    measurements_frame,
+    merge_certificates,
+    totals_frame,
+)
+from aidp.tables.measuring import Guarantee, check_marginal_counts, measure
+from aidp.tables.model import (
+    Map,
+    Marginal,
+    Marginals,
+    Progress,
+    ProgressBar,
+    PublicFacts,
+    PublicSummary,
+    Settings,
+    TableShape,
+    no_bar,
+)
+from aidp.tables.planning import Plan, plan_table
+from aidp.tables.reading import (
+    CheckedTable,
+    Frame,
+    InputFolder,
+    Part,
+    Request,
+    Tally,
+    first_pass,
+    working_on,
+)
+from aidp.tables.reading.confidential import PartOpener
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The options of a release that leave its calibration alone."""
+
+    sampler: str | None = None
+    seed: int | None = None
+    measurements: bool = False
+
+    def new_sampler(self, *stream: int) -> Sampler:
+        return Sampler(self.sampler, self.seed, stream=stream)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A frame, a file or a folder; what is asked of it; and where the work is done and shown."""
+
+    source: Frame | Path
+    request: Request
+    drawing: Drawing = Drawing()
+    workers: Callable[[], AbstractContextManager[Map]] = lambda: nullcontext(map)
+    bar: ProgressBar = no_bar
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """What all the parts of one release share. It may travel to another machine."""
+
+    guarantee: Guarantee
+    drawing: Drawing
+    _opener: PartOpener
+
+    def describe(self, part: Part) -> Facts:
+        """The fields of the part's certificate that are known before any noise is drawn."""
+        with working_on(part.label):
+            strategy = self.guarantee.calibration.strategy(self._opener.open(part).keys.table)
+            return describe(self.guarantee.calibration, StandardErrors(strategy))
+
+    def publish(
+        self,
+        part: Part,
+        sampler: Sampler,
+        progress: Progress = lambda step, total: None,
+        *,
+        totals: bool = True,
+    ) -> Release:
+        """All of it comes from one reading of the part. Without `totals` that frame is empty."""
+        calibration, options = self.guarantee.calibration, self._opener.reader.options
+        table = self._opener.open(part)
+        assert table.counts is not None
+        measured = measure(table.counts, calibration, sampler, progress)
+        keys, provenance = table.keys, table.provenance
+        del table  # nothing below sees a protected count
+
+        settings, names, count = (
+            calibration.settings,
+            calibration.settings.names,
+            str(options.count),
+        )
+        as_measured = None
+        if self.drawing.measurements:
+            as_measured = measurements_frame(keys, names, count, measured)
+        estimate = Estimate(measured, nonnegative=settings.nonnegative)
+        del measured  # the rounding needs the memory
+        if not settings.real:
+            estimate.round(sampler.uniforms)
+        errors = StandardErrors(estimate.strategy)
+        return Release(
+            marginal_frame(keys, count, errors, errors.table.cells, estimate.cells),
+            totals_frame(keys, names, count, errors, estimate.totals(names.marginals[:-1]))
+            if totals
+            else pl.DataFrame(),
+            certificate(
+                calibration,
+                errors,
+                provenance,
+                count=count,
+                cap=options.cap_facts(),
+                sampler=sampler,
+                disclosed_cells=sum(part.summary.disclosed),
+            ),
+            as_measured,
+        )
+
+
+class Destination(Protocol):
+    """Where a release goes: to memory, to files or to a folder."""
+
+    def reserved(self, job: Job, *, dry_run: bool) -> AbstractContextManager[Sequence[Path]]:
+        """Refuse now what could not be written, and give the paths that are not to be read."""
+        return nullcontext(())
+
+    def rehearse(self, job: Job, table: CheckedTable, publisher: Publisher, run: Map) -> None:
+        """In a dry run, refuse what `fill` would refuse before it draws."""
+        return
+
+    def fill(self, job: Job, table: CheckedTable, publisher: Publisher, run: Map) -> Facts:
+        """Publish each part once, and return the certificate."""
+
+
+class Outcome(NamedTuple):
+    """For the curator. After a dry run, `certificate` has only the fields that need no draw."""
+
+    tally: Tally
+    guarantee: Guarantee
+    certificate: Facts
+
+
+def run_plan(job: Job) -> tuple[Tally, Plan]:
+    with _checked(job, ()) as (table, _):
+        summaries = [part.summary for part in table.parts]
+    return table.tally, plan_table(job.request.settings, summaries, job.bar)
+
+
+def run_release(job: Job, destination: Destination, *, dry_run: bool = False) -> Outcome:
+    drawing, sampler = job.drawing, job.drawing.new_sampler()
+    with (
+        destination.reserved(job, dry_run=dry_run) as outputs,
+        _checked(job, outputs) as (table, run),
+    ):
+        summaries = [part.summary for part in table.parts]
+        guarantee = Guarantee.of(
+            job.request.settings, summaries, sampler.name, measurements=drawing.measurements
+        )
+        guarantee.warn()
+        publisher = Publisher(guarantee, drawing, PartOpener.of(table))
+        if dry_run:
+            destination.rehearse(job, table, publisher, run)
+            facts = merge_certificates(list(run(publisher.describe, table.parts)))
+        else:
+            facts = destination.fill(job, table, publisher, run)
+    return Outcome(table.tally, guarantee, facts)
+
+
+@contextmanager
+def _checked(job: Job, outputs: Sequence[Path]) -> Iterator[tuple[CheckedTable, Map]]:
+    source: Frame | Path | InputFolder = job.source
+    if isinstance(source, Path) and source.is_dir():
+        source = InputFolder(source, [*job.request.options.domain, *outputs])
+    summarise = partial(_summarise, job.request.settings)
+    with job.workers() as run:
+        yield first_pass(source, job.request, summarise, run, job.bar), run
+
+
+def _summarise(settings: Settings, shape: TableShape, totals: Marginals | None) -> PublicSummary:
+    if totals is not None:  # now, before any other part is drawn
+        check_marginal_counts(settings, shape)
+    # A plan sees no totals, and takes none for zero.
+    exact = {m: totals[m] if totals else np.ones(shape.shape(m)) for m in settings.invariants}
+    return PublicSummary(
+        PublicFacts.of(shape, settings, totals[Marginal(settings.root)] if totals else None),
+        disclosed_cells(settings, shape, exact),
+        dependent_invariants(settings, shape),
+        # A new tree leaves its caches behind.
+        None if totals else replace(shape, tree=Hierarchy(shape.tree.children)),
+    )

@@ -1,0 +1,266 @@
+"""Check a table before any noise is drawn, and find what its parts must have in common."""
+
+import decimal
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import combinations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from aidp._errors import InputError, TotalWarning
+from aidp.tables.model import GRAND_TOTAL, STD_ERROR, Map, ProgressBar, listing, plural, warn
+from aidp.tables.reading._folder import InputFolder, Partition
+from aidp.tables.reading._parts import CheckedTable, Digests, Part, Summarise, Warnings, working_on
+from aidp.tables.reading._reader import Reader, Table, changed
+from aidp.tables.reading._request import Request
+from aidp.tables.reading.cells import Tally, crossing_roots
+from aidp.tables.reading.checks import check_between_files, check_total_of_files, upper_areas
+from aidp.tables.reading.layout import check_matched
+
+
+class Frame(NamedTuple):
+    """Whatever was passed as a frame, even if it is a path."""
+
+    data: Any
+
+
+def first_pass(
+    source: Frame | Path | InputFolder,
+    request: Request,
+    summarise: Summarise,
+    run: Map,
+    bar: ProgressBar,
+) -> CheckedTable:
+    reader = Reader(request)
+    if isinstance(source, InputFolder):
+        return _check_folder(source, reader, summarise, run, bar)
+    table = reader.file(source) if isinstance(source, Path) else reader.frame(source.data)
+    part = Part.of(table, reader, summarise)
+    return CheckedTable([part], table.keys.categories, table.tally, reader)
+
+
+class _SplitRoot(InputError):
+    """Two files have rows of one root."""
+
+
+class _Placed(NamedTuple):
+    """A part of a folder, with the keys by which it is compared with the others."""
+
+    part: Part
+    first_root: tuple[str, ...]
+    categories: list[pl.Series]
+    overlays: list[pl.Series]
+
+
+@dataclass(frozen=True)
+class _Examined:
+    """Files after one reading. They make no part if no row of theirs is left."""
+
+    source: Partition
+    tally: Tally
+    warnings: Warnings
+    conditions_met: set[str]
+    placed: _Placed | None = None
+    roots: pl.DataFrame = field(default_factory=pl.DataFrame)
+    upper_areas: pl.DataFrame = field(default_factory=pl.DataFrame)
+
+    @property
+    def digests(self) -> Digests | None:
+        return self.placed.part.digests if self.placed else None
+
+
+@dataclass(frozen=True)
+class _Examiner:
+    """The task for each partition. It may run elsewhere, and returns no protected count."""
+
+    reader: Reader
+    summarise: Summarise
+    categories: Sequence[pl.Series] | None = None
+
+    def __call__(self, source: Partition) -> _Examined:
+        with working_on(source.name) as caught:
+            met: set[str] = set()
+            table = self.reader.part(source.files, self.categories, met)
+            if isinstance(table, Tally):
+                return _Examined(source, table, list(caught), met)
+            root, messages = self.reader.request.settings.root, list(caught)
+            roots, upper = table.keys.areas(root), upper_areas(table.keys, table.counts, root)
+            placed = self.place(table, source, source.name)
+            return _Examined(source, table.tally, messages, met, placed, roots, upper)
+
+    def place(self, table: Table, source: Partition | Table, label: str) -> _Placed:
+        keys, reader = table.keys, self.reader
+        summary = Part.of(table, reader, self.summarise).summary
+        first_root = keys.areas(reader.request.settings.root).head(1).rows()
+        return _Placed(
+            Part(summary, source, label, Digests.of(table, reader)),
+            tuple(key or "" for row in first_root for key in row),
+            keys.categories,
+            [overlay.names for overlay in keys.overlays],
+        )
+
+
+def _check_folder(
+    source: InputFolder, reader: Reader, summarise: Summarise, run: Map, bar: ProgressBar
+) -> CheckedTable:
+    request, settings = reader.request, reader.request.settings
+    if GRAND_TOTAL in settings.levels[: settings.root]:
+        raise InputError(
+            f"the level {GRAND_TOTAL!r} has the name of the grand total, so their rows could not "
+            "be told apart among the totals; rename that column"
+        )
+    partitions, as_one = source.partitions(reader), source.as_one_table()
+    if settings.root == 0 and len(partitions) > 1:
+        if as_one is None:
+            raise InputError(
+                "an invariant that names no level spans every part, and each part must hold whole "
+                "roots; choose invariants at a level whose areas each lie in one file"
+            )
+        partitions = [as_one]
+    examine = _Examiner(reader.for_parts(source.files[0]), summarise)
+    try:
+        found = _examine_all(partitions, examine, run, bar)
+    except _SplitRoot:
+        if as_one is None:
+            raise
+        found = _examine_all([as_one], examine, run, bar)
+    _repeat_warnings(found)
+    tally = _add_tallies([file.tally for file in found])
+    if not tally.read:
+        raise InputError("the table has no rows")
+    check_matched(request.options.where, {met for file in found for met in file.conditions_met})
+    placed = {file.source.name: file.placed for file in found if file.placed}
+    if not placed:
+        raise InputError("--where leaves no rows")
+    areas = {file.source.name: file.upper_areas for file in found if file.placed}
+    check_total_of_files(tally, request.expected_total, areas)
+    check_between_files(areas, request.options, request.subtotal_check)
+
+    categories = _common_categories(list(placed.values()))
+    examine, sizes = replace(examine, categories=categories), list(map(len, categories))
+    narrow = [f.source for f in found if f.placed and list(map(len, f.placed.categories)) != sizes]
+    for file in run(examine, narrow):
+        if not file.placed or file.digests.keys != placed[file.source.name].part.digests.keys:
+            raise InputError(f"{file.source.name}: {changed('areas')}")
+        placed[file.source.name] = file.placed
+    whole = [*placed.values(), *_empty_roots(found, categories, examine)]
+    whole.sort(key=lambda each: each.first_root)
+    _refuse_split_overlays(whole)
+    digests = {name: each.part.digests for name, each in placed.items()}
+    read = [(file.source, digests.get(file.source.name)) for file in found]
+    unchanged = partial(_check_unchanged, source, read, examine)
+    return CheckedTable([each.part for each in whole], categories, tally, examine.reader, unchanged)
+
+
+def _check_unchanged(
+    source: InputFolder, read: list[tuple[Partition, Digests | None]], examine: _Examiner, run: Map
+) -> None:
+    arrived, gone, written = source.changes()
+    if arrived:
+        raise InputError(
+            f"{listing(arrived, most=3)} arrived in {source.path} during the release, and would "
+            "be left out. Run the command again once the input is complete, or move that away."
+        )
+    if gone:
+        warn(
+            f"{listing(gone, most=3)} left {source.path} during the release, but is part of it",
+            TotalWarning,
+        )
+    before = {partition.name: digests for partition, digests in read}
+    again = [each for each, _ in read if any(file.name in written for file in each.files)]
+    for file in run(examine, again):
+        with working_on(file.source.name):
+            if (digests := before[file.source.name]) and file.digests:
+                digests.check_same(file.digests)
+            elif digests or file.digests:
+                raise changed("areas")
+
+
+def _examine_all(
+    partitions: Sequence[Partition], examine: _Examiner, run: Map, bar: ProgressBar
+) -> list[_Examined]:
+    found, hashes, reader = [], [], examine.reader
+    with bar("Checking the parts") as advance:
+        for file in run(examine, partitions):
+            if file.roots.width:
+                own = reader.comparable(file.roots).hash_rows().unique().to_numpy()
+                hashes.append((file.source, own))
+            found.append(replace(file, roots=pl.DataFrame()) if reader.domain is None else file)
+            advance(1, len(partitions))
+    if hashes:
+        _refuse_split_roots(sorted(hashes, key=lambda pair: pair[0].name), examine)
+    return sorted(found, key=lambda file: file.source.name)
+
+
+def _common_categories(parts: Sequence[_Placed]) -> list[pl.Series]:
+    """Files that spell a category in two ways would split it, so any difference is pointed out."""
+    common = []
+    for own in zip(*(part.categories for part in parts), strict=True):
+        names, files = pl.concat(own).value_counts(name=STD_ERROR).sort(pl.first())  # no key's name
+        if (rare := names.filter(files < len(parts))).len():
+            warn(
+                f"only some of the files have the categories {listing(rare)} of {names.name!r}; "
+                "the others get zeros for them",
+                TotalWarning,
+            )
+        common.append(names)
+    return common
+
+
+def _empty_roots(
+    found: list[_Examined], categories: list[pl.Series], examine: _Examiner
+) -> list[_Placed]:
+    """One more part, if the domain lists roots that no file has."""
+    if examine.reader.domain is None:
+        return []
+    rest = examine.reader.absent(pl.concat(f.roots for f in found if f.placed), categories)
+    return [examine.place(rest, rest, "the listed areas that are in no file")] if rest else []
+
+
+def _refuse_split_roots(hashes: list[tuple[Partition, np.ndarray]], examine: _Examiner) -> None:
+    """Roots are remembered by their hashes, and the files that share one are read again."""
+    values, times = np.unique(np.concatenate([own for _, own in hashes]), return_counts=True)
+    for value in values[times > 1]:
+        for pair in combinations((files for files, own in hashes if value in own), 2):
+            first, second = (examine.reader.comparable(examine(p).roots) for p in pair)
+            shared = first.join(second, on=first.columns, how="semi", nulls_equal=True)
+            if not shared.is_empty():
+                root = [key for key in shared.sort(first.columns).row(0) if key is not None]
+                raise _SplitRoot(
+                    f"{first.columns[len(root) - 1]} {listing(root)} is split between "
+                    f"{pair[0].name} and {pair[1].name}. Each part must hold whole roots: put "
+                    "these rows in one file, or choose an invariant lower down."
+                )
+
+
+def _refuse_split_overlays(parts: Sequence[_Placed]) -> None:
+    homes: dict[tuple[str, str], Part] = {}
+    for part, _, _, overlays in parts:
+        for names in overlays:
+            for key in filter(None, names):
+                if (home := homes.setdefault((names.name, key), part)) is not part:
+                    places = f"{home.label} and {part.label}"
+                    raise crossing_roots(key, names.name, places)
+
+
+def _repeat_warnings(files: Sequence[_Examined]) -> None:
+    """Raise the files' warnings here, each once."""
+    places = defaultdict(list)
+    for file in files:
+        for warning in dict.fromkeys(file.warnings):
+            places[warning].append(file.source.name)
+    for (message, kind), (first, *others) in places.items():
+        more = f" (and {plural(len(others), 'more file')})" if others else ""
+        warn(f"{first}{more}: {message}", kind)
+
+
+def _add_tallies(tallies: Sequence[Tally]) -> Tally:
+    totals = [tally.total for tally in tallies if tally.total is not None]
+    with decimal.localcontext(prec=decimal.MAX_PREC):
+        total = sum(totals) if totals else None
+    return Tally(sum(t.read for t in tallies), sum(t.dropped for t in tallies), total)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import distribution
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -17,14 +17,13 @@ from aidp.tables.reading.confidential import Reader
 from experiments.crossed.bound import least_mean_square
 from experiments.job import Record, save_numbers, stream
 
-CREDIT = "US Census counts of Midwest counties by race (ggplot2's midwest, as plotnine ships it)"
-_RACES = ["popwhite", "popblack", "popamerindian", "popasian", "popother"]
+# midwest.csv holds seven columns of that table. The Bureau's figures are in the public domain.
+CREDIT = "US Census Bureau counts of Midwest counties by race (from ggplot2's midwest table)"
 
 
-def counties_by_race() -> pl.DataFrame:
-    path = distribution("plotnine").locate_file("plotnine/data/midwest.csv")
-    table = pl.read_csv(str(path), columns=["state", "county", *_RACES])
-    return table.unpivot(_RACES, index=["state", "county"], variable_name="race", value_name="n")
+def counties_by_race(path: Path) -> pl.DataFrame:
+    table = pl.read_csv(path, glob=False)
+    return table.unpivot(index=["state", "county"], variable_name="race", value_name="n")
 
 
 def calibrated(frame: pl.DataFrame, choices: Settings) -> Strategy:
@@ -32,8 +31,8 @@ def calibrated(frame: pl.DataFrame, choices: Settings) -> Strategy:
     return calibrate_table(choices, PublicFacts.of(table, choices)).strategy(table)
 
 
-def compute(settings: Record) -> Record:
-    frame = counties_by_race()
+def compute(settings: Record, path: Path) -> Record:
+    frame = counties_by_race(path)
     choices = Settings(
         levels=("state", "county"),
         by=("race",),

@@ -22,6 +22,7 @@ DATA = {
         "results/proposition2/shard{shard}.json", shard=range(config["proposition2"]["shards"])
     ),
     "real_data": (config["real_data"]["table"] or {"file": "results/cities.csv"})["file"],
+    "crossed": SOURCES / "experiments/crossed/midwest.csv",
 }
 
 NUMBERS = expand("results/{artifact}.json", artifact=ARTIFACTS)

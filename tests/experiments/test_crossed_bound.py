@@ -1,6 +1,7 @@
 """The lower bound for Gaussian mechanisms, against the best one that CVXPY finds."""
 
 from itertools import combinations
+from pathlib import Path
 
 import cvxpy
 import numpy as np
@@ -9,6 +10,8 @@ from scipy import linalg
 
 from experiments.crossed.bound import least_mean_square
 from experiments.crossed.compute import compute
+
+MIDWEST = Path(__file__).parents[2] / "experiments/crossed/midwest.csv"
 
 
 @pytest.mark.parametrize(("areas", "categories"), [([3], 2), ([2, 4], 3)])
@@ -32,7 +35,7 @@ def test_the_bound_is_the_least_error_of_any_covariance(areas, categories):
 
 def test_the_simulation_agrees_with_the_theory_and_stays_above_the_bound():
     """A marginal has 2,000 independent errors or more. False alarm below 2e-3."""
-    numbers = compute({"epsilon": 1, "delta": 1e-6, "draws": 100, "seed": 0})
+    numbers = compute({"epsilon": 1, "delta": 1e-6, "draws": 100, "seed": 0}, MIDWEST)
     for name, theory in numbers["theory"].items():
         assert numbers["measured"][name] == pytest.approx(theory, rel=0.08)
     assert numbers["bound"] < numbers["theory"]["by"][-1] < numbers["measured"]["as_level"][-1]

@@ -15,7 +15,11 @@ properties:
     type: object
     additionalProperties: false
     properties:
-      sigma: {$ref: "#/$defs/positive", description: The σ_block of the new draws.}
+      sigma:
+        description: The σ_block of the new draws. By default, the one that inferred_budget gives.
+        type: [number, "null"]
+        exclusiveMinimum: 0
+        maximum: 1.0e+100
       inferred_budget:
         description: The budget from which the printed σ_block is recomputed; the paper gives none.
         $ref: "#/$defs/budget"
@@ -26,8 +30,8 @@ properties:
         additionalProperties: false
         properties:
           states: {type: integer, minimum: 1}
-          counties: {$ref: "#/$defs/sizeRange", description: Fewest and most in a state.}
-          blocks: {$ref: "#/$defs/sizeRange", description: Fewest and most in a county.}
+          counties: {$ref: "#/$defs/twoSizes", description: Fewest and most in a state.}
+          blocks: {$ref: "#/$defs/twoSizes", description: Fewest and most in a county.}
           max_count: {type: integer, minimum: 1, description: The largest count of a block.}
           block_budget: {$ref: "#/$defs/budget"}
           county_budget: {$ref: "#/$defs/budget"}
@@ -49,13 +53,67 @@ properties:
     type: object
     additionalProperties: false
     properties:
-      weights: {$ref: "#/$defs/weights", description: A strictly balanced vector.}
+      cells: {type: integer, minimum: 20, description: The Rayleigh scales of the upper row.}
+      weights: {$ref: "#/$defs/weights", description: "The lower row's, strictly balanced."}
       tau: {$ref: "#/$defs/positive", description: The weight of the entropy penalty.}
       step:
         description: The fixed step α. By default, the smaller of 0.1/τ and 10⁴/‖weights‖².
         type: [number, "null"]
         exclusiveMinimum: 0
         maximum: 1.0e+100
+
+  entropy_privacy:
+    type: object
+    additionalProperties: false
+    properties:
+      cases:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          additionalProperties: false
+          required: [label, sigma]
+          properties:
+            label: {type: string}
+            sigma:
+              description: A list of σ under one sum, or a list of rows under both margins.
+              type: array
+              minItems: 2
+              items:
+                type: [number, array]
+                exclusiveMinimum: 0
+                minItems: 2
+                items: {$ref: "#/$defs/positive"}
+      starts: {type: integer, minimum: 1, description: Random starts of Algorithm 1 in each case.}
+      ratios: {$ref: "#/$defs/grid", description: "The s of panel (b), with σ = 1, 1 and six of s."}
+
+  existence:
+    type: object
+    additionalProperties: false
+    properties:
+      groups:
+        description: Pairs of a number of groups and the cells in each.
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items:
+          type: array
+          minItems: 2
+          maxItems: 2
+          prefixItems: [{type: integer, minimum: 1}, {type: integer, minimum: 2}]
+      margins:
+        description: Pairs of a table's rows and columns.
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items: {$ref: "#/$defs/twoSizes"}
+      draws:
+        description: Draws of the scales in each case. Those of margins each need the solver.
+        type: object
+        additionalProperties: false
+        properties:
+          groups: {type: integer, minimum: 1}
+          margins: {type: integer, minimum: 1}
 
   algorithm1:
     type: object
@@ -191,7 +249,7 @@ $defs:
   probability: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
   grid: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
   weights: {type: array, minItems: 2, items: {type: number}}
-  sizeRange: {type: array, minItems: 2, maxItems: 2, items: {type: integer, minimum: 2}}
+  twoSizes: {type: array, minItems: 2, maxItems: 2, items: {type: integer, minimum: 2}}
   budget:
     type: object
     additionalProperties: false

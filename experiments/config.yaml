@@ -3,8 +3,8 @@ format_version: 1
 seed: 260722450
 
 tables_1_2:
-  sigma: 46.041  # as printed
   inferred_budget: {epsilon: 0.05, delta: 0.05}
+  sigma: null  # from that budget, which gives the printed 46.041
   draws: 200000
   random:
     states: 2
@@ -22,9 +22,27 @@ figure1:
   replicates: 999
 
 figure2:
+  cells: 100
   weights: [1, 2, 3, 4, 5, 6, 7, 20]
   tau: 0.1
   step: null  # 0.1/tau, for these weights
+
+entropy_privacy:
+  cases:
+    - {label: "One sum, 8 equal σ", sigma: [1, 1, 1, 1, 1, 1, 1, 1]}
+    - {label: "One sum, σ = 1 to 8", sigma: [1, 2, 3, 4, 5, 6, 7, 8]}
+    - {label: "One sum, σ = 1, 1 and six of 4", sigma: [1, 1, 4, 4, 4, 4, 4, 4]}
+    - label: 4 × 4 margins, equal σ
+      sigma: [[1, 1, 1, 1], [1, 1, 1, 1], [1, 1, 1, 1], [1, 1, 1, 1]]
+    - label: 4 × 4 margins, σ = 1 to 2
+      sigma: [[1, 1.2, 1.4, 1.6], [1.2, 1.4, 1.6, 1.8], [1.4, 1.6, 1.8, 2], [1.6, 1.8, 2, 2]]
+  starts: 50
+  ratios: [1, 1.25, 1.5, 2, 3, 4, 6, 8]
+
+existence:
+  groups: [[1, 3], [1, 5], [1, 100], [50, 5], [1000, 5], [1000, 8], [1000, 12]]
+  margins: [[2, 5], [3, 4], [3, 30], [4, 5], [4, 30], [6, 6], [10, 10]]
+  draws: {groups: 4000, margins: 500}
 
 algorithm1:
   feasible: [1, 2, 3, 4, 9]

@@ -7,7 +7,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from experiments import style
-from experiments.job import Job, load
+from experiments.job import Job
+from experiments.reference.compare import with_tracked_digits
 from experiments.tables import Table
 from experiments.text import markdown
 
@@ -39,5 +40,5 @@ def save_pictures(draw: Callable[..., Iterable[Picture | Table]]) -> None:
     """Call `draw` with the numbers of each input file, and save all that it yields."""
     job = Job.from_command_line()
     style.use()
-    for artifact in draw(*map(load, job.inputs)):
+    for artifact in draw(*map(with_tracked_digits, job.inputs)):
         artifact.save(job.outputs[0].parent)

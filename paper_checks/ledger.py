@@ -20,10 +20,21 @@ from typing import Any
 import pytest
 
 from paper_checks.outcomes import FOLDER, Outcomes, Row, run_checks
-from paper_checks.verdicts import CAUTION, DECIDING, KINDS, PARTS, PROOFS, VERDICTS, WRITTEN
+from paper_checks.verdicts import (
+    CAUTION,
+    DECIDING,
+    KINDS,
+    MACHINE_CHECKED,
+    MISPRINT,
+    PARTS,
+    PROOFS,
+    VERDICTS,
+    WRITTEN,
+)
 
 FORMAT_VERSION = 2
 
+_STATEMENTS = "paper_checks/coq/Statements.v"
 _TEXTS = ("id", "place", "statement", "evidence")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -69,6 +80,8 @@ def _faults(row: Row, outcomes: Outcomes, *, caution: bool) -> Iterator[str]:
     if parts - verdict.allows != verdict.needs:
         yield f"its verdict needs checks under {sorted(verdict.needs)}, got {sorted(parts)}"
     texts = [*_TEXTS, "correction"] if "mends" in verdict.needs else _TEXTS
+    if row.get("headline"):
+        texts = [*texts, "summary", "figure"]
     yield from (f"it has no {field}" for field in texts if not row.get(field))
     for name in _names(row, DECIDING):
         kind = outcomes.checks[name]["kind"]
@@ -80,7 +93,8 @@ def _faults(row: Row, outcomes: Outcomes, *, caution: bool) -> Iterator[str]:
             yield f"{name} is a simulation, so it must report(draws=...)"
     yield from _link_faults(row, outcomes)
     try:
-        _evidence(row, outcomes)
+        _filled(row, "evidence", outcomes)
+        _filled(row, "summary", outcomes)
     except KeyError as error:
         yield f"its evidence lacks a number: {error}"
     except ValueError as error:
@@ -89,15 +103,29 @@ def _faults(row: Row, outcomes: Outcomes, *, caution: bool) -> Iterator[str]:
 
 def _link_faults(row: Row, outcomes: Outcomes) -> Iterator[str]:
     derivation, proof = _links(row)
-    if derivation is None:
+    if derivation is None and row.get("verdict") != MISPRINT:
         yield "it has no derivation"
-    elif _section(derivation) is None:
+    if derivation and _section(derivation) is None:
         yield f"there is no section {derivation}"
+    for name in row.get("theorems", []):
+        if name not in theorems():
+            yield f"{_STATEMENTS} has no theorem {name}"
     if proof:
         if "∎" not in (_section(proof) or ""):
             yield f"there is no proof that ends with ∎ at {proof}"
         if not _deciding(row, outcomes, "symbolic"):
             yield "its written proof needs a symbolic check of its identities"
+
+
+def theorems() -> dict[str, Row]:
+    """Return the entries of the record Theorems, which are all that `make proofs` vouches for."""
+    text = (FOLDER.parent / _STATEMENTS).read_text(encoding="utf-8")
+    # A statement that is commented out is not proved. Its lines stay, for the numbering.
+    code = re.sub(r"(?s)\(\*.*?\*\)", lambda comment: "\n" * comment[0].count("\n"), text)
+    start = code.index("Record Theorems")
+    entries = re.compile(r"(?m)^  (\w+) :").finditer(code, start, code.index("\n}.", start))
+    lines = {entry[1]: code.count("\n", 0, entry.start()) + 1 for entry in entries}
+    return {name: {"name": name, "file": _STATEMENTS, "line": line} for name, line in lines.items()}
 
 
 def _links(row: Row) -> tuple[str | None, str | None]:
@@ -126,6 +154,8 @@ def _section(link: str) -> str | None:
 
 def _kinds(row: Row, outcomes: Outcomes) -> Iterator[str]:
     """Name the row's kinds of evidence, with the examples and draws that its checks ran."""
+    if row.get("theorems"):
+        yield MACHINE_CHECKED
     if row.get("proof"):
         yield WRITTEN
     counted = {
@@ -148,11 +178,14 @@ def entry(row: Row, outcomes: Outcomes) -> Row:
         "statement": row["statement"],
         "verdict": row.get("verdict", "caution"),
         "correction": row.get("correction"),
-        "evidence": _evidence(row, outcomes),
+        "evidence": _filled(row, "evidence", outcomes),
         "kinds": list(_kinds(row, outcomes)),
         "headline": row.get("headline"),
+        "summary": _filled(row, "summary", outcomes) or None,
+        "figure": row.get("figure"),
         "derivation": derivation,
         "proof": proof,
+        "theorems": [theorems()[name] for name in row.get("theorems", [])],
         "test": tests[0],
         "tests": tests,
     }
@@ -201,7 +234,8 @@ def _deciding(row: Row, outcomes: Outcomes, kind: str) -> list[str]:
     return [name for name in _names(row, DECIDING) if outcomes.checks[name]["kind"] == kind]
 
 
-def _evidence(row: Row, outcomes: Outcomes) -> str:
+def _filled(row: Row, field: str, outcomes: Outcomes) -> str:
+    """Return a sentence of the row, with the numbers that its checks reported."""
     numbers: Row = {}
     if properties := _deciding(row, outcomes, "property test"):
         numbers["examples"] = outcomes.examples[properties[0]]
@@ -209,7 +243,7 @@ def _evidence(row: Row, outcomes: Outcomes) -> str:
         if twice := numbers.keys() & outcomes.numbers[name].keys():
             raise ValueError(f"two checks reported {sorted(twice)}")
         numbers |= outcomes.numbers[name]
-    return _Numbers().format(row.get("evidence", ""), **numbers)
+    return _Numbers().format(row.get(field, ""), **numbers)
 
 
 if __name__ == "__main__":

@@ -11,9 +11,13 @@ from paper_checks import exact
 ROUNDING = 1e-12
 
 
-def solve(objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint]) -> float:
+def solve(
+    objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint], tolerance: float = 1e-8
+) -> float:
     problem = cp.Problem(objective, constraints)
-    problem.solve(solver=cp.CLARABEL)
+    problem.solve(
+        solver=cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance
+    )
     assert problem.status == cp.OPTIMAL
     return problem.value
 
@@ -43,6 +47,28 @@ def solution_variable(rows: Floats) -> tuple[cp.Variable, cp.Expression, list[cp
     core = cp.Variable((basis.shape[1], basis.shape[1]), PSD=True)
     matrix = basis @ core @ basis.T
     return core, matrix, [cp.diag(matrix) == 1]
+
+
+def most_private(rows: Floats, sigma: Floats, differences: Floats) -> Floats:
+    """Return the covariance Σ, with these σ and invariants, whose largest vᵀΣ⁺v is least."""
+    basis = linalg.null_space(rows * sigma)
+    unit = np.eye(basis.shape[1])
+    core, precision = (cp.Variable(unit.shape, symmetric=True) for _ in range(2))
+    marginals = cp.diag(basis @ core @ basis.T) == 1
+    # By Schur's complement, this makes the precision at least the inverse of the core.
+    above_inverse = cp.bmat([[core, unit], [unit, precision]]) >> 0
+    moved = differences * (sigma.min() / sigma) @ basis
+    costs = cp.sum(cp.multiply(moved @ precision, moved), axis=1)
+    # Many neighbours tie at the optimum, and the solver's last digit is then out of reach.
+    solve(cp.Minimize(cp.max(costs)), [marginals, above_inverse], tolerance=1e-6)
+    return np.outer(sigma, sigma) * (basis @ core.value @ basis.T)
+
+
+def largest_variance(rows: Floats, sigma: Floats, weights: Floats) -> float:
+    """Return the most variance that noise with these σ and invariants gives a weighted sum."""
+    _, matrix, constraints = solution_variable(rows * sigma)
+    scaled = weights * sigma
+    return solve(cp.Maximize(scaled @ matrix @ scaled), constraints, tolerance=1e-6)
 
 
 def assert_solution(matrix: Floats, rows: Floats, tolerance: float = 1e-8) -> None:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import aidp
-from aidp.elliptope import algorithm2, intraclass, rank_two_factor
+from aidp.elliptope import algorithm1, algorithm2, intraclass, rank_two_factor
 from paper_checks import exact, oracles
 from paper_checks.strategies import faces, interior_problems, log_uniform, points, signs
 
@@ -133,11 +133,41 @@ def test_at_the_size_of_figure1_a_small_tau_misses_the_total_by_about_a_milliont
 
 
 @pytest.mark.simulation
-def test_figure2_can_be_reproduced_in_kind(report):
+def test_on_100_rayleigh_scales_both_runs_converge_to_the_same_entropy(report):
+    sigma = np.random.default_rng(0).rayleigh(size=100)
+    runs = [algorithm2(np.ones(100), sigma, tau=tau, step=1) for tau in (0, 0.1)]
+    for run in runs:
+        assert run.converged
+        assert run.history.trace[-1] < 1e-9 * run.history.trace[0]
+    found = [log_det(run.matrix, k_from=sigma) for run in (*runs, algorithm1(sigma))]
+    assert np.ptp([*found, aidp.max_entropy(sigma, 1).log_pdet]) < 1e-6
+    report(draws=1)
+
+
+@pytest.mark.simulation
+def test_with_few_and_uneven_scales_the_penalty_gains_entropy(report):
     sigma = np.random.default_rng(0).rayleigh(size=10)
     plain, penalised = (algorithm2(np.ones(10), sigma, tau=tau, step=1) for tau in (0, 0.1))
-    for run in (plain, penalised):
-        assert run.converged
-        assert run.history.trace[-1] < 1e-4 * run.history.trace[0]
-    assert penalised.history.penalty[-1] < plain.history.penalty[-1]
+    assert plain.converged and penalised.converged
+    assert penalised.history.penalty[-1] < plain.history.penalty[-1] - 1e-4
     report(draws=1)
+
+
+@pytest.mark.simulation
+def test_the_optimum_exposes_a_move_until_the_release_is_rounded(report):
+    def factor(matrix):
+        """Return D√R without the least eigenvalue, and the statistic that it leaves noiseless."""
+        values, axes = np.linalg.eigh(matrix)
+        assert abs(values[0]) < 1e-12
+        root = axes[:, 1:] * np.sqrt(values[1:]) @ axes[:, 1:].T
+        return SIGMA[:, None] * root, axes[:, 0] / SIGMA / np.mean(axes[:, 0] / SIGMA)
+
+    penalised, statistic = factor(optimum(SIGMA, 0.01))
+    limit, _ = factor(aidp.max_entropy(SIGMA, 1.0).covariance())
+    normals = np.random.default_rng(0).standard_normal((5, 400_000))
+    noise, gap = penalised @ normals, np.ptp(statistic)
+    assert np.abs(statistic @ noise).max() < 1e-12 < 1e-4 < gap
+    # The chance that two coupled draws differ bounds the total variation between their laws.
+    apart = (np.rint(noise) != np.rint(limit @ normals)).any(axis=0).mean()
+    assert 0 < apart < 0.01
+    report(draws=normals.shape[1], gap=gap, apart=apart)

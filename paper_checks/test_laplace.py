@@ -12,7 +12,7 @@ from scipy import integrate, linalg, stats
 
 import aidp
 from aidp.elliptope import is_balanced
-from paper_checks import exact
+from paper_checks import exact, oracles
 from paper_checks.mechanisms import LAPLACE_CELLS, LAPLACE_SCALE, max_entropy_laplace, rank_two
 from paper_checks.rank_two_laplace import rank_two_laplace
 from paper_checks.strategies import log_uniform, weight_vectors
@@ -63,6 +63,44 @@ def test_three_independent_scales_often_admit_no_correlation_matrix(report):
     unbalanced = ~is_balanced(np.random.default_rng(0).rayleigh(size=(100_000, 3)))
     assert stats.binomtest(int(unbalanced.sum()), unbalanced.size, chance).pvalue > ALARM
     report(draws=unbalanced.size, chance=chance)
+
+
+@pytest.mark.simulation
+def test_many_small_groups_often_admit_no_noise(report):
+    # One scale outweighs four others with probability E exp(−S²/2), for their sum S.
+    rng = np.random.default_rng(0)
+    one_group = 5 * np.exp(-(rng.rayleigh(size=(400_000, 4)).sum(axis=1) ** 2) / 2).mean()
+    chance = 1 - (1 - one_group) ** 50
+    failed = ~is_balanced(rng.rayleigh(size=(4000 * 50, 5))).reshape(-1, 50).all(axis=1)
+    assert stats.binomtest(int(failed.sum()), len(failed), chance).pvalue > ALARM
+    report(draws=len(failed), groups=chance)
+
+
+@pytest.mark.simulation
+def test_crossed_margins_often_admit_no_noise_and_each_refusal_has_a_witness(report):
+    rows, refused, draws = aidp.margin_constraints((3, 4)).toarray(), 0, 40
+    for sigma in np.random.default_rng(0).rayleigh(size=(draws, 12)):
+        try:
+            covariance = aidp.max_entropy(rows, sigma).covariance()
+        except aidp.InfeasibleError as error:
+            oracles.assert_witness(error.witness * sigma**2, rows * sigma)
+            refused += 1
+        else:
+            oracles.assert_solution(covariance / np.outer(sigma, sigma), rows * sigma)
+    assert stats.binomtest(refused, draws, 0.5, alternative="greater").pvalue < ALARM
+    report(draws=draws)
+
+
+@pytest.mark.simulation
+def test_another_mixture_has_its_marginals_unless_its_tails_leave_no_solution(report):
+    weights = np.linspace(1, 2, 100)
+    draws = aidp.student_t(weights, 1, df=5).sample(4000, rng=0)
+    assert all(stats.kstest(cell, stats.t(5).cdf).pvalue > ALARM / 3 for cell in draws.T[::49])
+    assert np.abs(draws @ weights).max() < 1e-10
+    # Cauchy noise is normal noise with the scale 1/|Z|.
+    unbalanced = ~is_balanced(1 / np.random.default_rng(0).standard_normal((10_000, 100)))
+    assert unbalanced.mean() > 0.1
+    report(draws=len(draws) + len(unbalanced), cauchy=unbalanced.mean())
 
 
 @given(st.sampled_from(["inside", "boundary", "outside"]).flatmap(weight_vectors))

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 DECIDING = ("refutes", "confirms", "mends", "indirect")
 PARTS = (*DECIDING, "also")
 
-WRITTEN = "written proof"
+MACHINE_CHECKED, WRITTEN = "machine-checked", "written proof"
 KINDS = {
+    MACHINE_CHECKED: "the linked theorem, which Coq checks for every size in `make proofs`",
     WRITTEN: "a proof of every case, by a model; SymPy checks its identities, but not its logic",
     "exact": "rational or certified interval arithmetic that uses nothing of aidp",
     "symbolic": "an identity that SymPy verifies for general values, with nothing of aidp",
     "property test": "Hypothesis found no counterexample, which is evidence and not a proof",
     "simulation": "seeded random draws, so evidence and not a proof",
 }
-# A written proof is known by the row's link, a property test by its decorator, and the other kinds
+# The first two are known by the row's links, a property test by its decorator, and the other kinds
 # by a pytest mark.
 MARKS = ("exact", "symbolic", "simulation")
 PROOFS = ("exact", "symbolic")
@@ -30,9 +31,10 @@ class Verdict:
     allows: frozenset[str] = frozenset()
 
 
+MISPRINT = "holds, with a misprint"
 VERDICTS = {
     "holds": Verdict("true on its most natural reading", frozenset({"confirms"})),
-    "holds, with a misprint": Verdict(
+    MISPRINT: Verdict(
         "a symbol or word is wrong, and the paper itself shows what was meant",
         frozenset({"mends"}),
         frozenset({"refutes"}),

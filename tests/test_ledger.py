@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,10 +10,13 @@ import tomllib
 
 import pytest
 
+from experiments.job import load
 from experiments.sources import imported_files
 from paper_checks import ledger
 
 ROOT = ledger.FOLDER.parent
+SOURCE = tomllib.loads((ledger.FOLDER / "claims.toml").read_text(encoding="utf-8"))
+ROWS = SOURCE["claims"] + SOURCE["cautions"]
 CLAIMS = """
 [paper]
 version = "version 1"
@@ -24,11 +28,14 @@ statement = "A"
 verdict = "holds"
 evidence = "It is {share}."
 proof = "proofs.md#proof-of-a"
+theorems = ["a_holds"]
 confirms = ["test_a"]
 
 [[claims]]
 id = "b"
 headline = "B is off"
+summary = "By {sigma:.0f}."
+figure = "b"
 place = "§2"
 statement = "B"
 verdict = "needs a correction"
@@ -64,6 +71,15 @@ def test_aside(): assert 1 < 2
 @pytest.mark.parametrize("case", ["one", "two"])
 def test_cases(case, report): report(draws=600); assert case
 """
+STATEMENTS = """\
+Definition fine n :=
+  a_helper : n.
+Record Theorems : Prop := {
+  (* Not yet:
+  a_wish : False; *)
+  a_holds : True
+}.
+"""
 PAGES = {
     "findings.md": "# Findings\n\n## Second\n\nText.\n\n## Third\n\nText.\n",
     "proofs.md": "## A sketch\n\nSoon.\n\n## Proof of A\n\n### Step 1\n\nSo it is. ∎\n",
@@ -75,6 +91,8 @@ def run(tmp_path):
     """Return a function that runs the toy ledger from another folder, as a wheel would."""
     folder, elsewhere = tmp_path / "site" / "paper_checks", tmp_path / "elsewhere"
     (folder / "proofs").mkdir(parents=True)
+    (folder / "coq").mkdir()
+    (folder / "coq/Statements.v").write_text(STATEMENTS, encoding="utf-8")
     elsewhere.mkdir()
     for name in ("__init__.py", "conftest.py", "ledger.py", "outcomes.py", "verdicts.py"):
         shutil.copy(ledger.FOLDER / name, folder)
@@ -106,7 +124,11 @@ def test_numbers_kinds_and_links_come_from_the_checks(run):
     assert (content["format_version"], content["checks_passed"]) == (2, 6)
     assert [verdict["count"] for verdict in content["verdicts"]] == [1, 0, 1, 0, 0]
     [first, second], [caution] = content["claims"], content["cautions"]
-    assert (first["evidence"], first["kinds"]) == ("It is 2/3.", ["written proof", "symbolic"])
+    assert first["evidence"] == "It is 2/3."
+    assert first["kinds"] == ["machine-checked", "written proof", "symbolic"]
+    assert first["theorems"] == [
+        {"name": "a_holds", "file": "paper_checks/coq/Statements.v", "line": 6}
+    ]
     assert first["proof"] == first["derivation"] == "docs/proofs.md#proof-of-a"
     assert (caution["verdict"], caution["kinds"]) == ("caution", ["simulation (1,200 draws)"])
     assert [(test["name"], test["line"], test["kind"]) for test in second.pop("tests")] == [
@@ -124,8 +146,11 @@ def test_numbers_kinds_and_links_come_from_the_checks(run):
         "evidence": "It gives 46.041 and −2.1 × 10⁻⁴ in 5 cases.",
         "kinds": ["exact", "property test (5 examples)"],
         "headline": "B is off",
+        "summary": "By 46.",
+        "figure": "b",
         "derivation": "docs/findings.md#second",
         "proof": None,
+        "theorems": [],
     }
 
 
@@ -156,6 +181,9 @@ SPOILERS = {
     "no section": (edited('"third"', '"other.md#third"'), "no section docs/other.md#third"),
     "unfinished proof": (edited("proof-of-a", "a-sketch"), "a: there is no proof that ends"),
     "unchecked proof": (edited("mark.symbolic", "mark.exact"), "needs a symbolic check"),
+    "no theorem": (edited("a_holds", "a_helper"), "Statements.v has no theorem a_helper"),
+    "theorem in a comment": (edited("a_holds", "a_wish"), "has no theorem a_wish"),
+    "no figure": (edited('figure = "b"', ""), "b: it has no figure"),
     "uncounted": (edited("report(draws=600); ", ""), "test_cases is a simulation, so it must"),
     "no folder": ({"output": "absent/out.json"}, "in a folder that exists"),
 }
@@ -180,9 +208,24 @@ def test_the_proofs_use_nothing_of_the_library():
     assert library_files(*proofs, ledger.FOLDER / "conftest.py") == []
 
 
-def test_every_row_has_its_derivation_and_every_proof_is_finished():
-    source = tomllib.loads((ledger.FOLDER / "claims.toml").read_text(encoding="utf-8"))
-    for row in source["claims"] + source["cautions"]:
+def test_every_derivation_exists_and_every_proof_is_finished():
+    for row in ROWS:
         derivation, proof = ledger._links(row)
-        assert ledger._section(derivation), row["id"]
+        assert derivation is None or ledger._section(derivation), row["id"]
         assert proof is None or "∎" in ledger._section(proof), row["id"]
+
+
+def test_every_link_to_coq_names_a_theorem_and_every_theorem_has_a_link():
+    assert {name for row in ROWS for name in row.get("theorems", [])} == set(ledger.theorems())
+
+
+def test_the_readme_has_the_ledgers_main_findings_and_its_count_of_verdicts():
+    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    tracked = load(ROOT / "experiments/reference/numbers/ledger.json")
+    findings = [row for row in tracked["claims"] + tracked["cautions"] if row["headline"]]
+    assert len(findings) == 6
+    for row in findings:
+        assert f"**[{row['headline']}](figures/{row['figure']}.md).** {row['summary']}" in readme
+    counts = [str(verdict["count"]) for verdict in tracked["verdicts"]]
+    [tally] = re.findall(r"Of \d+ claims.*?\. ", readme.replace("version 1", ""))
+    assert re.findall(r"\d+", tally) == [str(len(tracked["claims"])), *counts]

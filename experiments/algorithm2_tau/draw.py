@@ -23,7 +23,8 @@ def draw(numbers: Record) -> Iterator[Picture]:
         axes.plot(taus, [o[key] for o in optima], "-o", color=style.PAPER, label="Algorithm 2")
         axes.set(title=title, ylabel=label, yscale=scale)
         axes.set(xlabel=r"Penalty weight $\tau$", xscale="log")
-    axes.axhline(numbers["exact_entropy"], color=style.EXACT, linestyle=":", label="Exact optimum")
+    limit = r"Limit as $\tau \to 0$"
+    axes.axhline(numbers["exact_entropy"], color=style.EXACT, linestyle=":", label=limit)
     axes.legend(loc="upper left")
 
     first = optima[0]
@@ -36,9 +37,11 @@ def draw(numbers: Record) -> Iterator[Picture]:
         f"τ = {setting(first['tau'])}, (a) the total bᵀX that should be zero has standard "
         f"deviation {number(first['residual_sd'] / first['tau'], 2)}τ, and (b) the direction "
         f"without noise is tilted off b by {number(first['tilt'] / first['tau'], 2)}τ, so another "
-        f"linear function of the data is released exactly. (c) The entropy there is "
-        f"{number(first['entropy'], 5)}, against {number(numbers['exact_entropy'], 5)} for the "
-        "exact solution; whatever a larger τ gains over that comes from breaking the invariant.",
+        f"linear function of the counts gets no noise, unless the release is rounded. (c) "
+        f"The entropy there is {number(first['entropy'], 5)}, against "
+        f"{number(numbers['exact_entropy'], 5)} for the "
+        "maximum-entropy solution; whatever a larger τ gains over that comes from breaking the "
+        "invariant.",
         figure,
     )
 

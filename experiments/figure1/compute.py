@@ -92,12 +92,15 @@ def compute(settings: Record) -> Record:
     # Algorithm 2 is too slow to repeat, so its band comes from its limit as τ → 0.
     # "dense" has the same law as "rank2", and needs no panel.
     bands = {"rank2": "rank2", "exact": "exact", "algorithm2": "exact"}
+    misses = {name: np.abs(values.sum(axis=1)) for name, values in noise.items()}
     return {
         "quantiles": {
             name: compare_quantiles(noise[name], simulate[band], scale, settings["replicates"])
             for name, band in bands.items()
         },
-        "residuals": {name: np.abs(values.sum(axis=1)) for name, values in noise.items()},
+        "algorithm2_misses": misses.pop("algorithm2"),
+        # The others miss by rounding error, of which only the size repeats on another processor.
+        "rounding": {name: np.quantile(each, [0.25, 0.5, 0.75]) for name, each in misses.items()},
         "algorithm2_total_sd": [spread.min(), np.median(spread), spread.max()],
     }
 

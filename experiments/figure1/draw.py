@@ -18,7 +18,7 @@ _QUANTILES = {
     "rank2": ("(b) Our rank-2 reading", style.GREEN),
     "exact": ("(c) Max. entropy given the scales", style.EXACT),
 }
-_RESIDUALS = {
+_MISSES = {
     "algorithm2": ("Algorithm 2", style.PAPER),
     "dense": ("Rank 2, from the covariance", style.PURPLE),
     "rank2": ("Rank 2, from its factor", style.GREEN),
@@ -35,12 +35,17 @@ def _plot_quantiles(axes: Axes, quantiles: Record, colour: str, *, less_expected
     axes.plot(expected, observed, ".", color=colour, markersize=1.8)
 
 
-def _plot_residuals(axes: Axes, residuals: Record) -> None:
-    everything = np.concatenate(list(residuals.values()))
+def _plot_misses(axes: Axes, misses: list[float], rounding: Record) -> None:
+    everything = np.concatenate([misses, *rounding.values()])
     floor = 10 ** np.floor(np.log10(everything[everything > 0].min()))
-    for row, (name, (_, colour)) in enumerate(_RESIDUALS.items()):
-        heights = row + np.linspace(-0.3, 0.3, len(residuals[name]))
-        axes.plot(residuals[name], heights, "o", color=colour, markersize=1.8)
+    for row, (name, (_, colour)) in enumerate(_MISSES.items()):
+        if name in rounding:
+            low, median, high = rounding[name]
+            axes.plot([low, high], [row, row], color=colour, linewidth=5, solid_capstyle="butt")
+            axes.plot(median, row, "|", color=style.BLACK, markersize=9)
+        else:
+            heights = row + np.linspace(-0.3, 0.3, len(misses))
+            axes.plot(misses, heights, "o", color=colour, markersize=1.8)
     axes.axvline(_PRINTED_MISS, color=style.THEORY, linewidth=0.7, linestyle="--")
     label = "As the paper reports"
     axes.annotate(label, (_PRINTED_MISS, 2.5), (-4, 0), textcoords="offset points", ha="right")
@@ -49,8 +54,8 @@ def _plot_residuals(axes: Axes, residuals: Record) -> None:
     top = 5 * max(everything.max(), _PRINTED_MISS)
     axes.set_xlim(-floor / 3, top)
     axes.set_xticks([0, *10.0 ** np.arange(2 * np.ceil(np.log10(floor) / 2), np.log10(top), 2)])
-    axes.set_yticks(range(len(_RESIDUALS)), [label for label, _ in _RESIDUALS.values()])
-    axes.invert_yaxis()
+    axes.set_yticks(range(len(_MISSES)), [label for label, _ in _MISSES.values()])
+    axes.set_ylim(len(_MISSES) - 0.5, -0.5)
     axes.grid(axis="y", visible=False)
     axes.set(title="(d) How far each draw misses its total", xlabel=r"$|X_1 + \cdots + X_n|$")
 
@@ -69,14 +74,14 @@ def _figure(numbers: Record) -> Figure:
     panels[1, 0].set_ylabel("Difference")
     above.align_ylabels()
     panels[0, 0].legend(loc="upper left")
-    _plot_residuals(below.subplots(), numbers["residuals"])
+    _plot_misses(below.subplots(), numbers["algorithm2_misses"], numbers["rounding"])
     return figure
 
 
 def draw(numbers: Record) -> Iterator[Picture]:
     settings = numbers["settings"]
     p_values = listing(f"{numbers['quantiles'][name]['p_value']:.2f}" for name in _QUANTILES)
-    worst = {name: number(max(values), 1) for name, values in numbers["residuals"].items()}
+    median = {name: number(quartiles[1], 1) for name, quartiles in numbers["rounding"].items()}
     least, _, most = (number(value, 2) for value in numbers["algorithm2_total_sd"])
     yield Picture(
         "figure1",
@@ -94,9 +99,10 @@ def draw(numbers: Record) -> Iterator[Picture]:
         "of (b) is wider because its cells share two normal variables. (d) The paper misses its "
         "total by about 10⁻⁶, which either of two causes could explain. Algorithm 2 misses in "
         "proportion to τ, whose default we chose to match the paper; here the total has a standard "
-        f"deviation of {least} to {most}. Factorising a singular covariance misses by up to "
-        f"{worst['dense']}. Drawing from its factor ({worst['rank2']}) or by the exact method "
-        f"({worst['exact']}) leaves only rounding error.",
+        f"deviation of {least} to {most}. Factorising a singular covariance has a median miss of "
+        f"{median['dense']}. Drawing from its factor ({median['rank2']}) or by the exact method "
+        f"({median['exact']}) leaves only rounding error. These three differ between processors, "
+        "so bars show their quartiles.",
         _figure(numbers),
     )
 

@@ -79,10 +79,11 @@ def draw(numbers: Record) -> Iterator[Picture | Table]:
     example = min(proved, key=lambda point: abs(point["cells"] - settings["cells"]))
     yield Picture(
         "laplace_bound",
-        "Among many cells, Laplace noise that keeps a total is nearly as private as independent "
-        "noise",
-        f"The privacy of aidp.laplace when {law}. The paper makes no claim about it; the theorem "
-        f"is ours. (a) At δ = {delta} it proves ε = {setting(_rounded_up(example['proved']) or 0)} "
+        "Among many cells, Laplace noise of exactly maximum entropy is nearly as private as "
+        "independent noise",
+        f"The privacy of aidp.laplace when {law}. That noise is the limit τ → 0 of Algorithm 2. "
+        "The theorem is ours, and does not cover τ > 0, which section 5.2 runs. "
+        f"(a) At δ = {delta} it proves ε = {setting(_rounded_up(example['proved']) or 0)} "
         f"for {number(example['cells'])} cells. {independent} with δ = 0. Each curve starts where "
         "the group is large enough for its δ. (b) A second bound, which holds even if every "
         "cell's scale is published, says more at a small ε. The audit's "

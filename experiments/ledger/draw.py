@@ -1,7 +1,8 @@
-"""The ledger as a page and as a table, each row linked to its derivation and its own test."""
+"""The ledger as a page and as a table, and its corrections as a list for the paper's authors."""
 
 import os
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from urllib.parse import quote
 
@@ -11,6 +12,10 @@ from experiments.text import markdown
 
 _SOURCES = Path(__file__).resolve().parents[2]
 _TITLE = "The ledger of the paper's claims"
+_CORRECTED = {
+    "needs a correction": "Statements that need a correction",
+    "holds, with a misprint": "Slips of the pen",
+}
 
 
 def table(ledger: Record) -> Table:
@@ -25,7 +30,8 @@ def table(ledger: Record) -> Table:
             [
                 *(row[key] for key in ("place", "statement", "verdict", "correction", "evidence")),
                 ", ".join(row["kinds"]),
-                *_links(row),
+                next(iter(_theorems(row)), _derivation(row)),
+                _test(row),
             ]
             for row in [*ledger["claims"], *ledger["cautions"]]
         ],
@@ -48,12 +54,13 @@ def _blocks(ledger: Record) -> Iterator[str]:
     yield "Each row names its kinds of evidence, with the examples or draws that its checks ran."
     yield "\n".join(f"- *{each['name']}*: {each['meaning']}." for each in ledger["kinds"])
     yield markdown(ledger["paper"]["terms"])
-    yield "## What matters most"
+    yield "## Main findings"
     yield "\n".join(
-        f"- **{markdown(row['headline'])}.** {markdown(row['evidence'])}"
-        for row in sorted([*claims, *cautions], key=lambda row: row["verdict"] != "holds")
+        f"- **[{markdown(row['headline'])}]({row['figure']}.md).** {markdown(row['summary'])}"
+        for row in [*claims, *cautions]
         if row["headline"]
     )
+    yield "The [corrections](corrections.md) also stand alone, as a list."
     yield "## The claims, in the paper's order"
     yield _grid(
         ["Statement", "Verdict and corrected statement", "Evidence"],
@@ -62,6 +69,24 @@ def _blocks(ledger: Record) -> Iterator[str]:
     yield "## Cautions"
     yield "These are about things that the paper does not claim, and stand outside the count."
     yield _grid(["Caution", "Evidence"], [[_statement(row), _evidence(row)] for row in cautions])
+
+
+def corrections(ledger: Record) -> str:
+    """Every corrected statement, in a page that can be read without the rest of aidp."""
+    paper, numbers = ledger["paper"], count(1)
+    blocks = [
+        "**Corrections to the paper.** "
+        + markdown(f"For {paper['version']}, with its statements in our words. {paper['terms']}")
+    ]
+    for verdict, heading in _CORRECTED.items():
+        items = (
+            f"{next(numbers)}. **{row['place']}.** *Claim:* {markdown(row['statement'])}<br>"
+            f"*Correction:* {markdown(row['correction'])}<br>*Why:* {markdown(row['evidence'])}"
+            for row in ledger["claims"]
+            if row["verdict"] == verdict
+        )
+        blocks += [f"## {heading}", "\n".join(items)]
+    return "\n\n".join([*blocks, markdown(paper["slips"])]) + "\n"
 
 
 def _scope(ledger: Record) -> str:
@@ -86,17 +111,29 @@ def _verdict(row: Record) -> str:
 
 
 def _evidence(row: Record) -> str:
-    links = " · ".join(f"[{link.text}]({link.target})" for link in _links(row))
+    found = filter(None, [*_theorems(row), _derivation(row), _test(row)])
+    links = " · ".join(f"[{link.text}]({link.target})" for link in found)
     return f"{markdown(row['evidence'])}<br>*{', '.join(row['kinds'])}* · {links}"
 
 
-def _links(row: Record) -> list[Link]:
-    """The row's written proof if it has one, or else its derivation; and then its test."""
+def _derivation(row: Record) -> Link | None:
+    """The row's written proof if it has one. A plain misprint has no derivation either."""
+    if not row["derivation"]:
+        return None
     document, anchor = (row["proof"] or row["derivation"]).split("#")
-    return [
-        Link("proof" if row["proof"] else "derivation", f"{_relative(document)}#{anchor}"),
-        Link("test", f"{_relative(row['test']['file'])}#L{row['test']['line']}"),
-    ]
+    return Link("proof" if row["proof"] else "derivation", f"{_relative(document)}#{anchor}")
+
+
+def _theorems(row: Record) -> list[Link]:
+    return [_source(theorem["name"], theorem) for theorem in row["theorems"]]
+
+
+def _test(row: Record) -> Link:
+    return _source("test", row["test"])
+
+
+def _source(text: str, place: Record) -> Link:
+    return Link(text, f"{_relative(place['file'])}#L{place['line']}")
 
 
 def _relative(file: str) -> str:
@@ -109,3 +146,4 @@ if __name__ == "__main__":
     numbers, folder = load(job.inputs[0]), job.outputs[0].parent
     table(numbers).save(folder)
     (folder / "ledger.md").write_text(page(numbers), encoding="utf-8")
+    (folder / "corrections.md").write_text(corrections(numbers), encoding="utf-8")

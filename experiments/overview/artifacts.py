@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.figure2.draw import outcome
+from experiments.figure2.draw import gain, outcome
 from experiments.figures import save_pictures
 from experiments.job import Record
 from experiments.tables import Command, Link, Table
@@ -57,7 +57,7 @@ def _figure1(numbers: Record) -> Iterator[list[Any]]:
     yield [
         "Figure 1, right: the total is missed by about 10⁻⁶",
         Link("Figure 1(d)", "figure1.md"),
-        f"Algorithm 2's median miss is {number(np.median(numbers['residuals']['algorithm2']), 1)} "
+        f"Algorithm 2's median miss is {number(np.median(numbers['algorithm2_misses']), 1)} "
         f"at τ = {setting(settings['tau'] * settings['scale'] ** 2)}. The paper gives no τ, and we "
         "chose the default to match it.",
         command,
@@ -79,8 +79,10 @@ def draw(tables: Record, figure1: Record, figure2: Record) -> Iterator[Table]:
             [
                 "Figure 2: Algorithm 2 converges",
                 Link("Figure 2", "figure2.md"),
-                "In kind only, since the paper gives no data or settings. With a fixed step and "
-                f"the entropy penalty, ours {outcome(figure2['runs']['penalised'])}.",
+                "In kind only, since the paper gives no data, τ or step. On "
+                f"{figure2['settings']['cells']} Rayleigh scales ours "
+                f"{outcome(figure2['rayleigh']['runs']['penalised'])}, and the entropy penalty "
+                f"changes log det by {gain(figure2['rayleigh'])}.",
                 Command("snakemake figure2"),
             ],
             [

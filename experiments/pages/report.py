@@ -10,16 +10,22 @@ from urllib.parse import unquote
 import nbformat
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
-from pygments.lexers import get_lexer_for_filename
+from pygments.lexers import get_lexer_by_name, get_lexer_for_filename
 
 from experiments.job import Job, Record, load
 from experiments.pages.markup import anchor, fill, render
 from experiments.pages.notebook import title
 from experiments.text import markdown
 
-# What the page opens with, in its order. The other figures follow the main findings.
-_OPENING = ("idea", "artifacts", "tables_1_2_printed", "figure1", "figure2")
+# The template gives these places of their own. The other figures are ours, and follow them.
+_PLACED = ("idea", "corrections", "artifacts", "tables_1_2_printed", "figure1", "figure2")
 _DIFFERENCES_SHOWN = 10
+_RUN_TITLES = {
+    "yes": "This run matches our recorded numbers",
+    "NO": "This run does not match our recorded numbers",
+    "in part": "This run matches our recorded numbers where its settings are ours",
+    "unknown": "This run has other settings than our recorded one",
+}
 
 
 class _Links:
@@ -40,7 +46,7 @@ class _Links:
             return f"#{fragment or path.stem}"
         if path.suffix == ".md" and path.stem in self.sections:
             return f"#{path.stem}"
-        if path.suffix in (".py", ".toml") and path.is_file():
+        if path.suffix in (".py", ".toml", ".v") and path.is_file():
             self.linked[path.name] = path
             return f"#{path.name}{fragment.replace('L', '-')}"
         return None
@@ -50,14 +56,19 @@ class _Links:
 
     def sources(self) -> Iterator[tuple[str, str]]:
         for name, path in sorted(self.linked.items()):
-            lexer, formatter = get_lexer_for_filename(name), HtmlFormatter(linespans=name)
+            # Verilog has the same suffix as Coq.
+            lexer = (
+                get_lexer_by_name("coq") if path.suffix == ".v" else get_lexer_for_filename(name)
+            )
+            formatter = HtmlFormatter(linespans=name)
             yield name, highlight(path.read_text(encoding="utf-8"), lexer, formatter)
 
 
 def _section(file: Path, links: _Links) -> Record:
     text = file.read_text(encoding="utf-8")
     heading = re.findall(r"^\*\*(.+?)\.\*\*", text, re.MULTILINE)[0]
-    body = render(text.replace(f"**{heading}.** ", ""), partial(links.resolve, file.parent))
+    resolve = partial(links.resolve, file.parent)
+    body = render(text.replace(f"**{heading}.** ", ""), resolve, demote=1)
     return {"id": file.stem, "title": heading, "picture": text.startswith("!["), "html": body}
 
 
@@ -88,6 +99,7 @@ def _verdict(agreement: str) -> Record:
     answer, _, reason = first.removeprefix("Reproduced: ").partition(", ")
     return {
         "answer": answer,
+        "title": _RUN_TITLES[answer],
         "reason": reason[0].upper() + reason[1:],
         "differences": differences[:_DIFFERENCES_SHOWN],
     }
@@ -104,18 +116,16 @@ def page(
     """`findings` lies in docs/, beside the folders that the ledger's paths name."""
     names = {"ledger", *(file.stem for file in figures)}
     links = _Links(findings.parents[1], names, _derived(ledger, findings))
-    order = [*(verdict["name"] for verdict in ledger["verdicts"]), "caution"]
-    headlines = [row for row in ledger["claims"] + ledger["cautions"] if row["headline"]]
     sections = {file.stem: _section(file, links) for file in figures}
     return fill(
         "report.html.j2",
         title="Privacy noise that keeps totals exact",
         run=_verdict(agreement),
         ledger=ledger,
-        headlines=sorted(headlines, key=lambda row: order.index(row["verdict"])),
+        headlines=[row for row in ledger["claims"] + ledger["cautions"] if row["headline"]],
         notebooks={file.stem: title(nbformat.read(file, as_version=4)) for file in notebooks},
-        opening={name: sections[name] for name in _OPENING},
-        sections=[section for name, section in sections.items() if name not in _OPENING],
+        placed={name: sections[name] for name in _PLACED},
+        sections=[section for name, section in sections.items() if name not in _PLACED],
         findings="\n".join(_derivations(links)),
         seed=seed,
         anchor=anchor,

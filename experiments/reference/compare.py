@@ -83,6 +83,18 @@ def compare(results: dict[str, Record], references: dict[str, Record]) -> list[s
     ]
 
 
+def with_tracked_digits(result: Path, folder: Path = TRACKED) -> Record:
+    """Load a result. If all its values match the tracked ones, return them as they are tracked.
+
+    The last digits differ between processors, and would change the bytes of an equal figure.
+    """
+    found, copy = load(result), folder / result.name
+    tracked = load(copy) if copy.is_file() else None
+    if tracked is None or found.get("settings") != tracked.get("settings"):
+        return found
+    return tracked if all(pair.agrees() for pair in pairs(result.stem, found, tracked)) else found
+
+
 def _rule(path: str) -> Record:
     rule = _TOLERANCES["default"]
     for exception in _TOLERANCES["exceptions"]:

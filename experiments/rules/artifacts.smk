@@ -5,6 +5,8 @@ ARTIFACTS = {
     "tables_1_2": ["tables_1_2_printed", "tables_1_2_random", "tables_1_2_errors"],
     "figure1": [],
     "figure2": [],
+    "entropy_privacy": ["entropy_privacy_values"],
+    "existence": ["existence_values"],
     "algorithm1": [],
     "algorithm2_tau": [],
     "proposition2": ["proposition2_values"],
@@ -14,7 +16,7 @@ ARTIFACTS = {
     "audit": ["audit_bounds"],
     "laplace_bound": ["laplace_bound_values"],
 }
-WITHOUT_RANDOMNESS = {"figure2", "algorithm1", "algorithm2_tau", "theorem1"}
+WITHOUT_RANDOMNESS = {"algorithm1", "algorithm2_tau", "theorem1"}
 # These start early, so that the run does not end with one core at work.
 SLOW = {"figure1", "audit"}
 DATA = {
@@ -61,6 +63,7 @@ for artifact, tables in ARTIFACTS.items():
             f"{artifact}_picture"
         input:
             **script(f"{artifact}/draw.py", [f"results/{artifact}.json"]),
+            tracked=tracked(artifact),
         output:
             figure_files(artifact),
             [file for table in tables for file in table_files(table)],
@@ -90,6 +93,7 @@ for artifact, tables in ARTIFACTS.items():
 rule idea_picture:
     input:
         **script("overview/idea.py", ["results/tables_1_2.json"]),
+        tracked=tracked("tables_1_2"),
     output:
         figure_files("idea"),
     params:
@@ -113,6 +117,7 @@ rule artifacts_table:
             "overview/artifacts.py",
             expand("results/{name}.json", name=["tables_1_2", "figure1", "figure2"]),
         ),
+        tracked=tracked("tables_1_2", "figure1", "figure2"),
     output:
         table_files("artifacts"),
     params:

@@ -41,6 +41,13 @@ def script(name, data=()):
     return {"script": path, "code": lambda wildcards: imported_files(path), "data": data}
 
 
+def tracked(*names):
+    """What the comparison of these results reads. A new artifact has no tracked numbers yet."""
+    folder = SOURCES / "experiments/reference"
+    numbers = [folder / f"numbers/{name}.json" for name in names]
+    return [folder / "tolerances.toml", *filter(Path.exists, numbers)]
+
+
 def settings(section=None, *, seeded=False, **more):
     """One section of the config as JSON; a job reruns only when its own section changes."""
     chosen = (config[section] if section else {}) | more

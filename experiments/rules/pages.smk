@@ -18,6 +18,7 @@ rule ledger_numbers:
     input:
         checks=CHECKS,
         claims=CLAIMS,
+        statements=SOURCES / "paper_checks/coq/Statements.v",
         derived=DERIVED,
         code=lambda wildcards: imported_files(*CHECKS),
     output:
@@ -41,6 +42,7 @@ rule ledger_table:
         **script("ledger/draw.py", ["results/ledger.json"]),
     output:
         table_files("ledger"),
+        "figures/corrections.md",
     params:
         settings=settings(),
     log:
@@ -85,7 +87,7 @@ rule notebook_page:
         RUN
 
 
-SECTIONS = ["idea", "artifacts"]
+SECTIONS = ["idea", "artifacts", "corrections"]
 SECTIONS += [name for figure, tables in ARTIFACTS.items() for name in (figure, *tables)]
 
 

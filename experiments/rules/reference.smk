@@ -6,8 +6,7 @@ RESULTS = [*NUMBERS, "results/ledger.json"]
 rule agreement:
     input:
         **script("reference/compare.py", RESULTS),
-        tolerances=SOURCES / "experiments/reference/tolerances.toml",
-        tracked=sorted((SOURCES / "experiments/reference/numbers").glob("*.json")),
+        tracked=tracked(*ARTIFACTS, "ledger"),
     output:
         shown("results/agreement.txt", "Summary"),
     params:

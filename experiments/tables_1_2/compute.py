@@ -105,16 +105,19 @@ def compute(settings: Record) -> Record:
         delta={level: budget["delta"] for level, budget in budgets.items()},
         method="paper",
     ).sigma
+    sigma_block = recomputed_sigma(settings["inferred_budget"])
+    # To five digits, as the paper prints it.
+    printed_sigma = settings["sigma"] or float(f"{sigma_block['rounded']:.5g}")
     numbers = {
         name: experiment(states, sigma, settings["draws"], stream(settings, f"tables_1_2/{name}"))
         for name, states, sigma in (
-            ("printed", TABLE_1, settings["sigma"]),
+            ("printed", TABLE_1, printed_sigma),
             ("random", random, random_sigma),
         )
     }
     longest = max(tree_of(states).group_sizes.max() for states in (TABLE_1, random))
     return numbers | {
-        "sigma_block": recomputed_sigma(settings["inferred_budget"]),
+        "sigma_block": sigma_block,
         "table_2": totals_of(TABLE_2),
         "rounding_theory": [2 * stats.irwinhall.cdf((k - 1) / 2, k) for k in range(1, longest)],
     }

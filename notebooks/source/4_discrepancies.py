@@ -9,7 +9,7 @@
 # [Ledger](../figures/ledger.md) ·
 # [Derivations](../docs/findings.md)
 #
-# Lafferty and Roy's central results stand. This notebook shows the misprints and corrections that
+# Lafferty and Roy's three theorems hold. This notebook shows the misprints and corrections that
 # change a number. The [ledger](../figures/ledger.md) gives the verdict on every claim, with the
 # corrected statement and the version of the paper that it judges.
 #
@@ -99,8 +99,8 @@ for name, matrix in (
 #
 # Its minimiser is singular, but unless the entries of $b$ are equal, the null vector tilts away
 # from $b$ in proportion to $\tau$. So $b^T X$ is not zero, while another linear function of the
-# data is released with no noise at all. An ordinary move changes that function, so no finite
-# $\varepsilon$ holds. The correction is the limit $\tau \to 0$, which is `aidp.max_entropy`.
+# data gets no noise at all. A move changes that function, so an unrounded release has no finite
+# $\varepsilon$. The correction is the limit $\tau \to 0$, which is `aidp.max_entropy`.
 # [Derivation](../docs/findings.md#equation-6-with-unequal-weights)
 
 # %%
@@ -203,16 +203,10 @@ for scales in rng.rayleigh(size=(15, 100)):
     dense.append(rng.multivariate_normal(np.zeros(100), factor @ factor.T, method="eigh").sum())
     direct.append((factor @ rng.standard_normal(2)).sum())
 
-figure, axes = plt.subplots()
-for label, sums, colour, marker in (
-    (r"Algorithm 2 at $\tau = 10^{-3}$", penalised, style.PAPER, "s"),
-    ("Factorising the covariance matrix", dense, style.PURPLE, "^"),
-    ("Drawing from the rank-2 factor", direct, style.GREEN, "o"),
-):
-    axes.semilogy(np.ma.masked_equal(np.abs(sums), 0), marker, color=colour, label=label)
-axes.set(xlabel="Draw", ylabel="$|b^TX|$, where it is not zero")
-axes.legend(loc="center")
-plt.show()
+# Rounding errors differ between processors, so only their sizes are shown.
+print(f"Algorithm 2 at τ = 0.001 has a median miss of {np.median(np.abs(penalised)):.0e}")
+print(f"Factorising misses by 1e-8 to 1e-5: {1e-8 < np.median(np.abs(dense)) < 1e-5}")
+print(f"Drawing from the factor misses by less than 1e-12: {np.abs(direct).max() < 1e-12}")
 
 # %% [markdown]
 # The [derivations](../docs/findings.md) prove these findings, and cover the rest.

@@ -16,15 +16,21 @@
 
 # %%
 import json
+import sys
 import tempfile
 import warnings
 from pathlib import Path
 
+sys.path.insert(0, "..")
+
+import matplotlib.pyplot as plt
 import numpy as np
 import polars as pl
 
 import aidp
+from experiments import style
 
+style.use()
 pl.Config(float_precision=1, tbl_hide_dataframe_shape=True, tbl_hide_column_data_types=True)
 
 EPSILON = 1
@@ -104,9 +110,20 @@ estimate = children["people"].sum() / cells["people"].sum()
 print(f"Share of children: {estimate:.1%}, with an interval from {low:.1%} to {high:.1%}")
 
 # %% [markdown]
-# Only the office can check that against the truth.
+# Only the office can check that against the truth. The picture shows the shares of the tables that
+# could have been the true one, with the interval shaded.
 
 # %%
 true = truth.join(district, on=["tract", "block"])
-print(f"True share: {true.filter(age='child')['people'].sum() / true['people'].sum():.1%}")
+true_share = true.filter(age="child")["people"].sum() / true["people"].sum()
+print(f"True share: {true_share:.1%}")
+
+figure, axes = plt.subplots()
+axes.axvspan(100 * low, 100 * high, color=style.BAND, label=f"{CONFIDENCE:.0%} interval")
+axes.hist(100 * shares, bins=40, color=style.SKY)
+axes.axvline(100 * estimate, color=style.BLUE, label="Released share")
+axes.axvline(100 * true_share, color=style.VERMILION, linestyle="--", label="True share")
+axes.set(xlabel="Children in the district, %", ylabel="Possible tables")
+axes.legend()
+plt.show()
 folder.cleanup()

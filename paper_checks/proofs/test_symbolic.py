@@ -109,6 +109,12 @@ def test_a_rayleigh_mixture_has_the_characteristic_function_of_laplace_noise():
     assert equal(mean(sp.exp(-((t * x) ** 2) / 2), rayleigh), 1 / (1 + (scale * t) ** 2))
 
 
+def test_every_component_of_a_scale_mixture_is_symmetric_and_falls_away_from_zero():
+    component = normal_density(x / sigma) / sigma
+    assert equal(component.subs(x, -x), component)
+    assert component.diff(x).is_negative
+
+
 def test_one_of_n_exponentials_outweighs_the_rest_with_chance_2n_over_2_to_the_n():
     # The other n − 1 sum to a gamma variable x, which the first exceeds with probability e⁻ˣ.
     assert equal(n * mean(sp.exp(-x), gamma_density(n - 1)), 2 * n / 2**n)

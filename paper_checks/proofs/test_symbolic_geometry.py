@@ -4,7 +4,7 @@ Identities between blocks hold for every n and k. Those between entries are veri
 of unknowns, of a small order.
 """
 
-from itertools import product
+from itertools import combinations, product
 
 import pytest
 import sympy as sp
@@ -138,3 +138,20 @@ def test_the_log_determinant_is_strictly_concave_and_sets_the_gaussian_cross_ent
     assert vanishes(curvature + ((s.inv() * step) ** 2).trace())
     # The log density is linear in xxᵀ, so its mean is the same under every law of covariance S.
     assert vanishes(form(s.inv(), x) - inner(s.inv(), x * x.T))
+
+
+@pytest.mark.parametrize("n", [3, 5])
+def test_the_mean_cost_of_a_move_is_least_for_equal_eigenvalues(n):
+    cell, centring = sp.eye(n), sp.eye(n) - sp.ones(n) / n
+    precision = centring * symmetric("p", n) * centring
+    costs = [form(precision, cell[:, i] - cell[:, j]) for i, j in combinations(range(n), 2)]
+    assert vanishes(sum(costs) - n * precision.trace())
+    values = sp.symbols(f"v:{n - 1}", positive=True)
+    spread = sum((a - b) ** 2 / (a * b) for a, b in combinations(values, 2))
+    assert vanishes(sum(values) * sum(1 / value for value in values) - (n - 1) ** 2 - spread)
+
+
+def test_the_slope_of_the_log_determinant_towards_another_solution():
+    s, other = symmetric("s", 2), symmetric("o", 2)
+    slope = sp.log((s + t * (other - s)).det()).diff(t).subs(t, 0)
+    assert vanishes(slope - (s.inv() * other).trace() + s.rows)

@@ -15,10 +15,13 @@ import yaml
 from dp_accounting.pld.privacy_loss_distribution import from_laplace_mechanism
 from scipy import integrate, stats
 
-from aidp import InputError
+from aidp import ConvergenceError, InputError
 from aidp.elliptope import algorithm2
 from experiments.algorithm1 import compute as algorithm1
 from experiments.algorithm2_tau import compute as algorithm2_tau
+from experiments.entropy_privacy import compute as entropy_privacy
+from experiments.entropy_privacy.draw import draw as draw_entropy_privacy
+from experiments.existence import compute as existence
 from experiments.figure1 import compute as figure1
 from experiments.figure2 import compute as figure2
 from experiments.figure2.draw import draw as draw_figure2
@@ -130,6 +133,19 @@ def test_tables_1_2_errors_and_broken_sums_match_closed_forms():
     ]
 
 
+def test_the_new_draw_follows_the_inferred_budget_unless_sigma_is_given():
+    def sigma(**changes):
+        chosen = settings("tables_1_2", draws=100, **changes)
+        return tables_1_2.compute(chosen)["printed"]["sigma"]
+
+    budget = {"epsilon": 1, "delta": 1e-5}
+    # κ⁻¹(10⁻⁵) = 4.276 to three decimals, and Table 1 has a_M = 12/7.
+    expected = math.sqrt(12 / 7) * (4.276 + math.sqrt(4.276**2 + 2)) / 2
+    assert sigma() == 46.041
+    assert sigma(inferred_budget=budget) == pytest.approx(expected, rel=1e-4)
+    assert sigma(inferred_budget=budget, sigma=3) == 3
+
+
 def test_the_band_of_figure1_allows_for_dependence_and_catches_a_wrong_marginal():
     rng = np.random.default_rng(2)
 
@@ -145,10 +161,10 @@ def test_the_band_of_figure1_allows_for_dependence_and_catches_a_wrong_marginal(
 
 def test_figure1_misses_the_total_through_algorithm2_or_the_dense_covariance():
     numbers = figure1.compute(settings("figure1", draws=10, cells=30, scale=3, replicates=39))
-    residuals = numbers["residuals"]
-    assert max(*residuals["rank2"], *residuals["exact"]) < 1e-12 < 1e-9 < max(residuals["dense"])
+    rounding = numbers["rounding"]
+    assert max(*rounding["rank2"], *rounding["exact"]) < 1e-12 < 1e-9 < max(rounding["dense"])
     least, _, most = numbers["algorithm2_total_sd"]
-    assert least / 5 < max(residuals["algorithm2"]) < 5 * most
+    assert least / 5 < max(numbers["algorithm2_misses"]) < 5 * most
     assert numbers["quantiles"]["algorithm2"]["observed"].std() > 3  # at scale 1 it is below 3
 
 
@@ -159,23 +175,68 @@ def test_figure1_draws_from_the_matrix_of_algorithm2():
     assert np.sum(root.sum(axis=0) ** 2) == pytest.approx(result.history.trace[-1], rel=1e-3)
 
 
-def test_figure2_shows_what_its_caption_says():
+def test_figure2s_penalty_matters_for_uneven_weights_and_not_for_rayleigh_scales():
     numbers = figure2.compute(settings("figure2"))
-    penalised, plain, adaptive = (numbers["runs"][k] for k in ("penalised", "plain", "adaptive"))
-    assert all(run["converged"] for run in numbers["runs"].values())
-    assert penalised["penalty"][-1] < numbers["exact_penalty"] < plain["penalty"][-1]
+    paper, ours = numbers["rayleigh"], numbers["uneven"]
+    assert all(run["converged"] for case in numbers.values() for run in case["runs"].values())
+    endings = [paper["algorithm1_penalty"], *(r["penalty"][-1] for r in paper["runs"].values())]
+    assert endings == pytest.approx([paper["exact_penalty"]] * 3, abs=1e-6)
+    penalised, plain = ours["runs"]["penalised"], ours["runs"]["plain"]
+    assert penalised["penalty"][-1] < ours["exact_penalty"] < plain["penalty"][-1] - 0.1
     assert plain["trace"][-1] < 1e-6 < penalised["trace"][-1]
-    assert adaptive["loss"][-1] == pytest.approx(penalised["loss"][-1])
-    assert len(adaptive["loss"]) < len(penalised["loss"])
 
 
 def test_figure2_shortens_its_default_step_for_a_stronger_penalty():
-    assert figure2.compute(settings("figure2", tau=1))["runs"]["penalised"]["converged"]
+    numbers = figure2.compute(settings("figure2", tau=1, cells=20))
+    assert numbers["uneven"]["runs"]["penalised"]["converged"]
 
 
 def test_figure2_says_when_its_step_is_too_long():
-    [picture] = draw_figure2(as_saved(figure2, settings("figure2", step=100)))
+    [picture] = draw_figure2(as_saved(figure2, settings("figure2", step=100, cells=20)))
     assert "stops unconverged after 2 iterations, at an infinite penalty" in picture.caption
+
+
+def test_entropy_is_the_most_private_just_where_sigma_is_equal():
+    exact_case = {"label": "Exact", "sigma": np.sqrt([9, 9, 24, 24]).tolist()}
+    cases = [*FULL["entropy_privacy"]["cases"], exact_case]
+    numbers = as_saved(entropy_privacy, settings("entropy_privacy", cases=cases))
+    one_sum, *_, margins, _, exact = numbers["cases"]
+    # With equal σ the noise is a projection, scaled by n/(n − k). A move has |v|² = 2, a trade 4.
+    for case, mu in ((one_sum, math.sqrt(2 * 7 / 8)), (margins, math.sqrt(4 * 9 / 16))):
+        found = [case[name] for name in ("max_entropy", "identity", "most_private")]
+        assert found == pytest.approx([mu] * 3, rel=1e-5)
+    assert exact["max_entropy"] ** 2 == pytest.approx(1 / 5)
+    assert exact["most_private"] ** 2 < 1 / 6
+    for case, chosen in zip(numbers["cases"], cases, strict=True):
+        assert (case["max_entropy"] > 1.01 * case["most_private"]) == (np.ptp(chosen["sigma"]) > 0)
+        assert all(mu is None or mu > case["most_private"] for mu in case["random"])
+    _, table = draw_entropy_privacy(numbers)
+    assert table.rows[-1][:3] == ["Exact", exact["most_private"], exact["max_entropy"]]
+
+
+def test_a_solution_of_lower_rank_has_no_finite_mu():
+    signs = np.array([1.0, 1, -1, -1])
+    assert entropy_privacy.Problem(np.ones(4)).by_algorithm1(np.outer(signs, signs)) is None
+
+
+def test_the_chance_that_laplace_noise_does_not_exist_matches_closed_forms():
+    draws = {"groups": 4000, "margins": 20}
+    chosen = settings("existence", groups=[[1, 3], [2, 3]], margins=[[2, 5], [9, 9]], draws=draws)
+    one, two, narrow, wide = existence.compute(chosen)["cases"]
+    balanced = math.pi / (3 * math.sqrt(3))
+    for case, chance in ((one, 1 - balanced), (two, 1 - balanced**2)):
+        assert case["none"] / 4000 == pytest.approx(chance, abs=2.5 / math.sqrt(4000))
+    assert (narrow["none"], wide["none"]) == (20, 0)
+    assert narrow["interval"] == pytest.approx([0.025 ** (1 / 20), 1])
+
+
+def test_a_draw_that_the_solver_cannot_decide_widens_the_interval(monkeypatch):
+    def stall(*_):
+        raise ConvergenceError("stalled")
+
+    monkeypatch.setattr(existence, "max_entropy", stall)
+    [case] = existence.compute(settings("existence", groups=[], margins=[[3, 3]]))["cases"]
+    assert (case["none"], case["undecided"], case["interval"]) == (0, case["draws"], [0, 1])
 
 
 def test_the_table_of_artifacts_claims_the_printed_sigma_only_where_it_is_met():

@@ -158,14 +158,17 @@ def test_the_pages_read_on_a_telephone_without_a_network(site):
         words, colours = zip(*looks, strict=True)
         assert len(set(map(tuple, looks))) == len(set(words)) == len(set(colours)) == 6
 
-        opening = ["#idea img", "#verdict", "#artifacts table", "#tables_1_2_printed table"]
-        tops = [page.locator(part).bounding_box()["y"] for part in opening]
-        assert tops == sorted(tops) and tops[1] < 844
-        playwright.expect(page.locator(opening[-1])).to_be_visible()
-        playwright.expect(page.locator("#verdict h2")).to_have_text("Reproduced: yes")
+        page.set_viewport_size({"width": 1280, "height": 720})
+        playwright.expect(page.locator("#headlines li")).to_have_count(6)
+        playwright.expect(page.locator("#contents")).to_be_in_viewport(ratio=1)
+        playwright.expect(page.locator("#run")).not_to_be_in_viewport()
+        playwright.expect(page.locator("#run")).to_contain_text("matches our recorded numbers")
+        page.locator("#headlines").get_by_role("link", name="Figure").first.click()
+        playwright.expect(page.locator(":target img")).to_be_in_viewport()
 
-        finding = page.locator(".claim").first
-        finding.get_by_role("link", name="Test").click()
+        page.get_by_role("link", name="Coq: corollary_1").click()
+        playwright.expect(page.locator("pre :target")).to_contain_text("corollary_1 :")
+        page.locator(".claim").first.get_by_role("link", name="Test").click()
         name, line = page.url.partition("#")[2].split("-")
         [file] = ROOT.glob(f"paper_checks/**/{name}")
         target = playwright.expect(page.locator("pre :target"))

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from experiments.reference.compare import compare
+from experiments.reference.compare import compare, with_tracked_digits
 from experiments.reference.record import record
 
 TRACKED = {
@@ -54,6 +54,19 @@ def test_a_result_with_other_settings_is_neither_a_yes_nor_a_no():
     [answer] = compare(results, TRACKED)
     assert answer.startswith("Reproduced: in part") and answer.endswith("settings: demo.")
     assert compare({"demo": results["demo"]}, TRACKED)[0].startswith("Reproduced: unknown")
+
+
+@pytest.mark.parametrize(
+    ("values", "matches"),
+    [({"sd": [2.000001, 3e-15]}, True), ({"sd": [2.1, 0.0]}, False), ({"settings": {}}, False)],
+)
+def test_only_a_matching_result_is_drawn_with_the_tracked_digits(tmp_path, values, matches):
+    result, folder, found = tmp_path / "demo.json", tmp_path / "numbers", TRACKED["demo"] | values
+    result.write_text(json.dumps(found))
+    assert with_tracked_digits(result, folder) == found
+    folder.mkdir()
+    (folder / "demo.json").write_text(json.dumps(TRACKED["demo"]))
+    assert with_tracked_digits(result, folder) == (TRACKED["demo"] if matches else found)
 
 
 def test_recording_replaces_the_tracked_numbers(tmp_path):

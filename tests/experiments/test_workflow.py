@@ -148,7 +148,8 @@ def test_plain_snakemake_fails_on_a_mismatch_every_time_and_keeps_its_outputs(cl
     for notebook in ROOT.glob("notebooks/*.ipynb"):
         (tmp_path / f"results/notebooks/{notebook.stem}.html").touch()
     result, page = tmp_path / "results/figure2.json", tmp_path / "results/report.html"
-    numbers = json.loads(result.read_text()) | {"exact_penalty": 7.0}
+    numbers = json.loads(result.read_text())
+    numbers["uneven"]["exact_penalty"] = 7.0
     result.write_text(json.dumps(numbers))
 
     def run(*rules, succeeds):
@@ -156,8 +157,8 @@ def test_plain_snakemake_fails_on_a_mismatch_every_time_and_keeps_its_outputs(cl
         return clone.run(*arguments, quick=False, succeeds=succeeds)
 
     assert "Reproduced: NO, 1 of" in run("report", succeeds=False)
-    assert "<h2>Reproduced: NO</h2>" in page.read_text()
-    assert "figure2/exact_penalty: 7.0 here" in page.read_text()
+    assert "This run does not match" in page.read_text().partition('id="headlines"')[0]
+    assert "figure2/uneven/exact_penalty: 7.0 here" in page.read_text()
     written = page.stat().st_mtime_ns
     assert "Reproduced: NO, 1 of" in run("report", succeeds=False)
     assert page.stat().st_mtime_ns == written

@@ -13,6 +13,11 @@ from aidp.tables.measuring import Guarantee
 from aidp.tables.model import Settings, as_names, plural
 from aidp.tables.reading import Tally
 
+_MEASURES = {
+    "epsilon": "which measures this release alone",
+    "rho": "which adds up over several releases",
+}
+
 
 def show_rows(tally: Tally) -> None:
     rows = f"Rows: {tally.read:,} read, {tally.dropped:,} dropped, {tally.kept:,} kept"
@@ -55,7 +60,10 @@ def show_plan(plan: Plan, settings: Settings) -> None:
     if len(laws) == 1:
         return
     if for_target:
-        say(f"{best} noise needs the smaller budget.")
+        for measure in ("epsilon", "rho"):
+            if all(measure in facts for facts in laws.values()):
+                least = min(laws, key=lambda law: laws[law][measure])
+                say(f"{least} noise needs the smaller {measure}, {_MEASURES[measure]}.")
     else:
         say(f"{best} noise is the more accurate here: --noise {plan.best}")
     if plan.best == "laplace":

@@ -1,10 +1,10 @@
 """Where the release of a single table goes. `parts` has the destination of a folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from aidp.tables._pipeline import Destination, Job, Publisher
+from aidp.tables._pipeline import Destination, Job, Publisher, Reservation
 from aidp.tables._published import Release
 from aidp.tables.files import Facts, OutputFiles
 from aidp.tables.model import Map
@@ -27,14 +27,14 @@ class ToFiles(InMemory):
         self._files, self._needs_totals = files, files.totals is not None
 
     @contextmanager
-    def reserved(self, job: Job, *, dry_run: bool) -> Iterator[Sequence[Path]]:
+    def reserved(self, job: Job, *, dry_run: bool) -> Iterator[Reservation]:
         assert isinstance(job.source, Path)
         sources = [job.source, *job.request.options.domain]
         if dry_run:
             self._files.check(sources)
-            yield ()
+            yield Reservation()
             return
         with self._files.staged(sources) as write:
-            yield ()
+            yield Reservation()
             done = self.release
             write(done.table, done.totals, done.measurements, done.certificate)

@@ -27,7 +27,7 @@ from aidp.tables.files import (
     merge_certificates,
     totals_frame,
 )
-from aidp.tables.measuring import Guarantee, check_marginal_counts, measure
+from aidp.tables.measuring import Guarantee, check_marginal_counts, measure, swap_reach
 from aidp.tables.model import (
     Map,
     Marginal,
@@ -89,7 +89,7 @@ class Publisher:
         """The fields of the part's certificate that are known before any noise is drawn."""
         with working_on(part.label):
             strategy = self.guarantee.calibration.strategy(self._opener.open(part).keys.table)
-            return describe(self.guarantee.calibration, StandardErrors(strategy))
+            return describe(self.guarantee, StandardErrors(strategy))
 
     def publish(
         self,
@@ -126,7 +126,7 @@ class Publisher:
             if totals
             else pl.DataFrame(),
             certificate(
-                calibration,
+                self.guarantee,
                 errors,
                 provenance,
                 count=count,
@@ -138,12 +138,19 @@ class Publisher:
         )
 
 
+class Reservation(NamedTuple):
+    """The `paths` are not to be read. A release that is resumed `keeps_division` into parts."""
+
+    paths: Sequence[Path] = ()
+    keeps_division: bool = False
+
+
 class Destination(Protocol):
     """Where a release goes: to memory, to files or to a folder."""
 
-    def reserved(self, job: Job, *, dry_run: bool) -> AbstractContextManager[Sequence[Path]]:
-        """Refuse now what could not be written, and give the paths that are not to be read."""
-        return nullcontext(())
+    def reserved(self, job: Job, *, dry_run: bool) -> AbstractContextManager[Reservation]:
+        """Refuse now what could not be written, before any row is read."""
+        return nullcontext(Reservation())
 
     def rehearse(self, job: Job, table: CheckedTable, publisher: Publisher, run: Map) -> None:
         """In a dry run, refuse what `fill` would refuse before it draws."""
@@ -162,20 +169,24 @@ class Outcome(NamedTuple):
 
 
 def run_plan(job: Job) -> tuple[Tally, Plan]:
-    with _checked(job, ()) as (table, _):
+    with _checked(job, Reservation()) as (table, _):
         summaries = [part.summary for part in table.parts]
-    return table.tally, plan_table(job.request.settings, summaries, job.bar)
+    return table.tally, plan_table(job.request.settings, summaries, table.caveats, job.bar)
 
 
 def run_release(job: Job, destination: Destination, *, dry_run: bool = False) -> Outcome:
     drawing, sampler = job.drawing, job.drawing.new_sampler()
     with (
-        destination.reserved(job, dry_run=dry_run) as outputs,
-        _checked(job, outputs) as (table, run),
+        destination.reserved(job, dry_run=dry_run) as reservation,
+        _checked(job, reservation) as (table, run),
     ):
         summaries = [part.summary for part in table.parts]
         guarantee = Guarantee.of(
-            job.request.settings, summaries, sampler.name, measurements=drawing.measurements
+            job.request.settings,
+            summaries,
+            table.caveats,
+            sampler.name,
+            measurements=drawing.measurements,
         )
         guarantee.warn()
         publisher = Publisher(guarantee, drawing, PartOpener.of(table))
@@ -188,10 +199,11 @@ def run_release(job: Job, destination: Destination, *, dry_run: bool = False) ->
 
 
 @contextmanager
-def _checked(job: Job, outputs: Sequence[Path]) -> Iterator[tuple[CheckedTable, Map]]:
+def _checked(job: Job, reservation: Reservation) -> Iterator[tuple[CheckedTable, Map]]:
     source: Frame | Path | InputFolder = job.source
     if isinstance(source, Path) and source.is_dir():
-        source = InputFolder(source, [*job.request.options.domain, *outputs])
+        others = [*job.request.options.domain, *reservation.paths]
+        source = InputFolder(source, others, keeps_division=reservation.keeps_division)
     summarise = partial(_summarise, job.request.settings)
     with job.workers() as run:
         yield first_pass(source, job.request, summarise, run, job.bar), run
@@ -206,6 +218,9 @@ def _summarise(settings: Settings, shape: TableShape, totals: Marginals | None) 
         PublicFacts.of(shape, settings, totals[Marginal(settings.root)] if totals else None),
         disclosed_cells(settings, shape, exact),
         dependent_invariants(settings, shape),
+        swap_reach(settings, shape)
+        if settings.listed and settings.invariants[1:]
+        else (set(), set()),
         # A new tree leaves its caches behind.
         None if totals else replace(shape, tree=Hierarchy(shape.tree.children)),
     )

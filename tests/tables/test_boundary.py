@@ -112,7 +112,9 @@ def save_as_spark(rows):
 
 
 @pytest.mark.parametrize("flags", ["", "--nonnegative", "--real --contribution 1", "--records"])
-@pytest.mark.parametrize("save", [save_file, save_by_region, save_hive])
+@pytest.mark.parametrize(
+    "save", [save_file, save_by_region, save_hive, save_numbered, save_as_spark]
+)
 def test_neighbours_write_the_same_names_and_bytes_but_for_the_sampler(
     tmp_path, monkeypatch, save, flags
 ):

@@ -8,7 +8,7 @@ from typing import Any
 
 from aidp.privacy.samplers import Sampler
 from aidp.tables.estimating import StandardErrors, counts_every_disclosure
-from aidp.tables.measuring import METHODS, Calibration
+from aidp.tables.measuring import METHODS, Calibration, Guarantee
 from aidp.tables.model import Provenance
 
 # Fields may be added under one version. Removing one, or changing its meaning, needs the next.
@@ -18,7 +18,7 @@ Facts = dict[str, Any]
 
 
 def certificate(
-    calibration: Calibration,
+    guarantee: Guarantee,
     errors: StandardErrors,
     provenance: Provenance,
     *,
@@ -27,6 +27,7 @@ def certificate(
     sampler: Sampler,
     disclosed_cells: int,
 ) -> Facts:
+    calibration = guarantee.calibration
     return {
         "format_version": FORMAT_VERSION,
         "aidp_version": version("aidp"),
@@ -42,17 +43,16 @@ def certificate(
         ),
         "count": count,
         **asdict(provenance),
-        **describe(calibration, errors),
+        **describe(guarantee, errors),
         **cap,
     }
 
 
-def describe(calibration: Calibration, errors: StandardErrors) -> Facts:
+def describe(guarantee: Guarantee, errors: StandardErrors) -> Facts:
     """The fields that are known before any noise is drawn."""
-    settings = calibration.settings
+    calibration, settings = guarantee.calibration, guarantee.calibration.settings
     name = settings.names.name
     invariants = list(map(name, settings.invariants))
-    unchanged = list(map(name, calibration.unchanged_by_swaps))
     error = {}
     for marginal in settings.measurable:
         variances, repeats = errors.variance(marginal)
@@ -68,9 +68,9 @@ def describe(calibration: Calibration, errors: StandardErrors) -> Facts:
         **({"overlay": list(settings.overlay)} if settings.overlay else {}),
         "invariant": invariants if len(invariants) > 1 else invariants[0],
         "exact_totals": {name(m): errors.table.size(m) for m in settings.invariants},
-        **({"unchanged_by_swaps": unchanged} if unchanged else {}),
+        **guarantee.qualifications(),
         "real": bool(settings.real),
-        **_guarantee(calibration),
+        **_budget(calibration),
         "neighbours": settings.kind_of_neighbours,
         "contribution": settings.bound,
         "mechanism": settings.mechanism,
@@ -105,7 +105,7 @@ def merge_certificates(parts: Sequence[Facts]) -> Facts:
     return merged
 
 
-def _guarantee(calibration: Calibration) -> Facts:
+def _budget(calibration: Calibration) -> Facts:
     settings = calibration.settings
     facts = settings.law.guarantee(settings.budget, calibration.loss)
     if settings.by:

@@ -13,4 +13,5 @@ from aidp.tables.measuring._calibration import (
 from aidp.tables.measuring._guarantee import Guarantee
 from aidp.tables.measuring._measure import measure
 from aidp.tables.measuring._neighbour_costs import NeighbourCosts
+from aidp.tables.measuring._swaps import swap_reach
 from aidp.tables.model import Progress, PublicFacts

@@ -15,7 +15,14 @@ from aidp.tables.model._names import (
 )
 from aidp.tables.model._public_facts import PublicFacts, PublicSummary
 from aidp.tables.model._running import Map, Progress, ProgressBar, no_bar
-from aidp.tables.model._settings import LEAST_RATIO, Arguments, KeySource, Provenance, Settings
+from aidp.tables.model._settings import (
+    LEAST_RATIO,
+    Arguments,
+    Caveat,
+    KeySource,
+    Provenance,
+    Settings,
+)
 from aidp.tables.model._shape import (
     Attributes,
     Categories,

@@ -88,6 +88,9 @@ class PublicSummary:
         How many cells the totals fix, and how many more lie under a total of zero.
     dependent
         Invariants that name different columns of a list which lacks some of their combinations.
+    swap_reach
+        With crossed invariants and listed combinations: the marginals that have noise, and those
+        that some neighbour changes.
     shape
         Only a plan keeps it.
     """
@@ -95,4 +98,5 @@ class PublicSummary:
     facts: PublicFacts
     disclosed: tuple[int, int]
     dependent: list[Marginal]
+    swap_reach: tuple[set[Marginal], set[Marginal]]
     shape: TableShape | None

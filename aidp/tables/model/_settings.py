@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -293,3 +293,14 @@ class Provenance:
 
     selection: dict[str, Any] = field(default_factory=dict)
     keys_from: dict[str, KeySource] = field(default_factory=dict)
+
+
+class Caveat(NamedTuple):
+    """A way in which the guarantee is weaker than its budget says. It rests on public facts alone.
+
+    A curator is warned of it if there is `advice`. One that `voids` leaves no chance to quote.
+    """
+
+    fact: str
+    advice: str | None = None
+    voids: bool = False

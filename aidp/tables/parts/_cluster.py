@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from itertools import count
 from typing import Any
 
 import distributed
@@ -20,6 +21,8 @@ from aidp.tables.model import reason, warn
 # The seconds for which a cluster may stand still: enough for a worker to be restarted.
 PATIENCE = 20.0
 _ANSWER_SECONDS = 20.0
+# A long step can keep a worker from its heartbeat, so it gets as long as Dask itself allows.
+_SILENT_SECONDS = 300.0
 
 _LOST = "the connection to the Dask scheduler was lost"
 _SAME_DASK = "every machine needs the same versions of Dask and Python"
@@ -73,11 +76,14 @@ class Cluster:
     def wait_until_ready(self, address: str) -> None:
         """The first worker may be in a batch queue, so it has all the time it needs."""
         self._check_versions()
-        if not self._workers():
-            warn(f"{address} has no workers yet; waiting for one")
-            while not self._workers():
-                time.sleep(0.5)
-            self._check_versions()
+        if self._workers():
+            return
+        for tick in count():
+            if tick % 120 == 0:  # each minute, so that a log shows why nothing happens
+                warn(f"{address} has no workers yet; waiting for one")
+            time.sleep(0.5)
+            if self._workers():
+                return self._check_versions()
 
     def map(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         client, run = self._client, self._entry_point
@@ -150,8 +156,11 @@ class Cluster:
                 f"the Dask worker {paused[0]} has paused for lack of memory; restart it with a "
                 "higher --memory-limit, or make the parts smaller"
             )
-        if silent:
+        if silent and now - moved >= _SILENT_SECONDS:
             raise InputError(f"the Dask worker {silent[0]} has stopped answering; restart it")
+        if silent:
+            self._tell(f"the Dask worker {silent[0]} does not answer, and may be busy; waiting")
+            return moved
         self._tell(
             "no Dask worker is at work on the parts; still waiting. The workers may be unable to "
             "reach each other, and their logs may say why."

@@ -1,16 +1,17 @@
 """Release a table into a folder: draw each part once, and write the certificate last."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables._pipeline import Destination, Job, Publisher
+from aidp.tables._pipeline import Destination, Job, Publisher, Reservation
 from aidp.tables.files import (
     Draft,
     Facts,
@@ -22,7 +23,8 @@ from aidp.tables.files import (
     write_json,
     write_totals,
 )
-from aidp.tables.model import Map, Settings, warn
+from aidp.tables.measuring import Guarantee
+from aidp.tables.model import Map, warn
 from aidp.tables.parts._claim import Claim
 from aidp.tables.parts._draw import draw
 from aidp.tables.parts._finished_part import (
@@ -38,6 +40,7 @@ from aidp.tables.parts._resume import (
     by_name,
     check_input,
     check_options,
+    is_divided_by_files,
     journal_of,
     options_of,
 )
@@ -55,7 +58,7 @@ class ToFolder(Destination):
     _resuming: bool = field(default=False, init=False)
 
     @contextmanager
-    def reserved(self, job: Job, *, dry_run: bool) -> Iterator[Sequence[Path]]:
+    def reserved(self, job: Job, *, dry_run: bool) -> Iterator[Reservation]:
         folder = self.folder
         assert isinstance(job.source, Path)
         folder.check_places(job.source, job.request.options.domain)
@@ -65,10 +68,11 @@ class ToFolder(Destination):
                     check_options(folder, options_of(job, folder))
                     self._resuming = True
             if not self._resuming:
+                folder.refuse_just_finished(tidy=not dry_run)
                 folder.check_unused(force=self.force)
             if dry_run:
                 folder.check_writable()
-            yield [folder.path]
+            yield Reservation([folder.path], self._resuming and is_divided_by_files(folder))
 
     def rehearse(self, job: Job, table: CheckedTable, publisher: Publisher, run: Map) -> None:
         self._kept(job, table, publisher, run)
@@ -82,7 +86,7 @@ class ToFolder(Destination):
             on_failure.callback(self._warn_of_finished, table, claim)
             parts = self._draw(by_name(table), partial(draw, publisher, claim.path), run, done)
             table.check_unchanged(run)
-            certificate = self._finish(parts, claim, job.request.settings)
+            certificate = self._finish(parts, claim, publisher.guarantee)
             on_failure.pop_all()
         return certificate
 
@@ -134,7 +138,9 @@ class ToFolder(Destination):
             self.tell(f"[{count}/{len(parts)}] {source} -> {target}")
         return finished
 
-    def _finish(self, finished: dict[str, FinishedPart], claim: Claim, settings: Settings) -> Facts:
+    def _finish(
+        self, finished: dict[str, FinishedPart], claim: Claim, guarantee: Guarantee
+    ) -> Facts:
         folder, parts = self.folder, list(finished.values())
 
         def verify() -> None:
@@ -149,7 +155,9 @@ class ToFolder(Destination):
             self.on_commit()
 
         verify()
-        certificate = merge_certificates([part.certificate() for part in parts])
+        # An earlier version may have drawn some parts, and it knew less of the guarantee.
+        current = {"aidp_version": version("aidp"), **guarantee.qualifications()}
+        certificate = merge_certificates([part.certificate() | current for part in parts])
         certificate = naming_files(certificate, folder.measurements, [p.target for p in parts])
         joined = {folder.totals: (SHARED_TOTALS, TOTALS)}
         if folder.measurements:
@@ -157,7 +165,7 @@ class ToFolder(Destination):
         with staged(folder.last, force=True, on_commit=commit) as drafts:
             for path, (above, own) in joined.items():
                 shares = (pl.read_parquet(part.file(above), glob=False) for part in parts)
-                shared = add_totals(shares, settings, certificate["count"])
+                shared = add_totals(shares, guarantee.calibration.settings, certificate["count"])
                 with drafts[path].open() as file:
                     write_totals(shared, [p.file(own) for p in parts], file, table_format(path))
             with drafts[folder.certificate].open() as file:

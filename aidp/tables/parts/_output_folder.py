@@ -118,6 +118,18 @@ class OutputFolder:
     def journal(self) -> dict[str, Any]:
         return read_json(self._journal, aidp_version=str, options=dict, keys=str)
 
+    def refuse_just_finished(self, *, tidy: bool) -> None:
+        """A run that was killed as it cleared up looks like a failure, but must not be redrawn."""
+        if self._journal.exists() or not (self._work.exists() and self.certificate.exists()):
+            return
+        if tidy:
+            self.take_over()
+            self.close()
+        raise InputError(
+            f"{self.path} holds a complete release, whose run was stopped while it cleared up. "
+            "Publish that one: to draw again would spend the budget again."
+        )
+
     def check_unused(self, *, force: bool) -> None:
         check_targets([*reversed(self.last), *self._part_files()[:1]], (), force=force)
 

@@ -28,6 +28,8 @@ from aidp.tables.parts._finished_part import (
 from aidp.tables.parts._output_folder import OutputFolder
 from aidp.tables.reading import CheckedTable, Part, working_on
 
+# The earlier versions whose finished parts have the files and the noise of this one's.
+_SAME_FILES = ("0.2.0",)
 # The fields of a certificate that depend on the draw itself.
 _OF_THE_DRAW = ("private", "sampler", "sampled_by", "arithmetic")
 
@@ -65,13 +67,18 @@ def journal_of(options: dict[str, Any], table: CheckedTable) -> dict[str, Any]:
 
 def check_options(folder: OutputFolder, options: dict[str, Any]) -> None:
     journal = folder.journal()
-    if journal["aidp_version"] != version("aidp") and not _is_unsealed(journal):
+    if journal["aidp_version"] not in (version("aidp"), *_SAME_FILES) and not _is_unsealed(journal):
         raise _refusal(folder, f"this is aidp {version('aidp')}")
     earlier = journal["options"]
     # An option that did not exist then must not be in use now.
     other = [n for n, now in options.items() if (earlier[n] != now if n in earlier else bool(now))]
     if other:
         raise _refusal(folder, f"its options differ in {', '.join(f'--{n}' for n in other)}")
+
+
+def is_divided_by_files(folder: OutputFolder) -> bool:
+    """Before aidp 0.3.0, numbered files of whole roots were parts, however small the table."""
+    return folder.journal()["aidp_version"] in ("0.1.0", "0.2.0")
 
 
 def check_input(

@@ -8,7 +8,7 @@ from aidp.privacy import GAUSSIAN, LAWS
 from aidp.tables.estimating import StandardErrors
 from aidp.tables.files import Facts, describe, merge_certificates
 from aidp.tables.measuring import Guarantee
-from aidp.tables.model import ProgressBar, PublicFacts, PublicSummary, Settings
+from aidp.tables.model import Caveat, ProgressBar, PublicFacts, PublicSummary, Settings
 from aidp.tables.planning._search import meet_target
 
 
@@ -34,7 +34,9 @@ class Plan:
     best: str
 
 
-def plan_table(settings: Settings, parts: Sequence[PublicSummary], bar: ProgressBar) -> Plan:
+def plan_table(
+    settings: Settings, parts: Sequence[PublicSummary], caveats: Sequence[Caveat], bar: ProgressBar
+) -> Plan:
     shapes = [part.shape for part in parts if part.shape is not None]
     facts = PublicFacts.merge(part.facts for part in parts)
     laws: dict[str, Facts] = {}
@@ -44,12 +46,12 @@ def plan_table(settings: Settings, parts: Sequence[PublicSummary], bar: Progress
         if settings.target is not None:
             with bar(f"Finding shares for {law.title()} noise") as progress:
                 chosen = meet_target(chosen, facts, shapes, progress)
-        guarantee = Guarantee.of(chosen, parts)
+        guarantee = Guarantee.of(chosen, parts, caveats)
         if not laws:  # the warnings are the same for both laws
             guarantee.warn()
         calibration = guarantee.calibration
         errors = (StandardErrors(calibration.strategy(shape)) for shape in shapes)
-        laws[law] = merge_certificates([describe(calibration, each) for each in errors])
+        laws[law] = merge_certificates([describe(guarantee, each) for each in errors])
         given = {
             name: getattr(chosen, name) for name in ("noise", "epsilon", "delta", "rho", "shares")
         }

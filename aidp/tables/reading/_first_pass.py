@@ -2,7 +2,8 @@
 
 import decimal
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations
@@ -13,7 +14,19 @@ import numpy as np
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables.model import GRAND_TOTAL, STD_ERROR, Map, ProgressBar, listing, plural, warn
+from aidp.tables.model import (
+    GRAND_TOTAL,
+    STD_ERROR,
+    Caveat,
+    Map,
+    ProgressBar,
+    Provenance,
+    held_warnings,
+    limits,
+    listing,
+    plural,
+    warn,
+)
 from aidp.tables.reading._folder import InputFolder, Partition
 from aidp.tables.reading._parts import CheckedTable, Digests, Part, Summarise, Warnings, working_on
 from aidp.tables.reading._reader import Reader, Table, changed
@@ -21,6 +34,12 @@ from aidp.tables.reading._request import Request
 from aidp.tables.reading.cells import Tally, crossing_roots
 from aidp.tables.reading.checks import check_between_files, check_total_of_files, upper_areas
 from aidp.tables.reading.layout import check_matched
+
+_FOLLOWS_THE_FILES = Caveat(
+    "the parts follow the input's numbered files, so which areas share a part is not protected",
+    "if areas were put in files by their keys alone, all is well, and other names for the files "
+    "end this warning",
+)
 
 
 class Frame(NamedTuple):
@@ -41,7 +60,25 @@ def first_pass(
         return _check_folder(source, reader, summarise, run, bar)
     table = reader.file(source) if isinstance(source, Path) else reader.frame(source.data)
     part = Part.of(table, reader, summarise)
-    return CheckedTable([part], table.keys.categories, table.tally, reader)
+    caveats = list(_caveats(request, table.provenance))
+    return CheckedTable([part], table.keys.categories, table.tally, caveats, reader)
+
+
+def _caveats(request: Request, provenance: Provenance) -> Iterator[Caveat]:
+    unlisted = [key for key, source in provenance.keys_from.items() if source == "table"]
+    if request.lists and unlisted:
+        yield Caveat(
+            f"no list of the domain has {listing(unlisted)}, so those keys are taken from the "
+            "table and published as they are",
+            "it must have all of them, however few people they hold",
+        )
+    if request.options.id is not None and request.settings.kind_of_neighbours == "swap":
+        yield Caveat(
+            "two rows that trade totals are hidden only if --id keeps both, as the exact totals "
+            "count the rows kept",
+            "the guarantee for swaps holds for the capped table",
+            voids=True,
+        )
 
 
 class _SplitRoot(InputError):
@@ -55,6 +92,7 @@ class _Placed(NamedTuple):
     first_root: tuple[str, ...]
     categories: list[pl.Series]
     overlays: list[pl.Series]
+    provenance: Provenance
 
 
 @dataclass(frozen=True)
@@ -102,33 +140,55 @@ class _Examiner:
             tuple(key or "" for row in first_root for key in row),
             keys.categories,
             [overlay.names for overlay in keys.overlays],
+            table.provenance,
         )
 
 
 def _check_folder(
     source: InputFolder, reader: Reader, summarise: Summarise, run: Map, bar: ProgressBar
 ) -> CheckedTable:
-    request, settings = reader.request, reader.request.settings
+    settings = reader.request.settings
     if GRAND_TOTAL in settings.levels[: settings.root]:
         raise InputError(
             f"the level {GRAND_TOTAL!r} has the name of the grand total, so their rows could not "
             "be told apart among the totals; rename that column"
         )
     partitions, as_one = source.partitions(reader), source.as_one_table()
-    if settings.root == 0 and len(partitions) > 1:
-        if as_one is None:
-            raise InputError(
-                "an invariant that names no level spans every part, and each part must hold whole "
-                "roots; choose invariants at a level whose areas each lie in one file"
-            )
-        partitions = [as_one]
+    is_divisible = settings.root > 0 or len(partitions) == 1
+    if as_one is None and not is_divisible:
+        raise InputError(
+            "an invariant that names no level spans every part, and each part must hold whole "
+            "roots; choose invariants at a level whose areas each lie in one file"
+        )
     examine = _Examiner(reader.for_parts(source.files[0]), summarise)
-    try:
-        found = _examine_all(partitions, examine, run, bar)
-    except _SplitRoot:
-        if as_one is None:
-            raise
-        found = _examine_all([as_one], examine, run, bar)
+    check = partial(_check_parts, source, reader.request, examine, run, bar)
+    if as_one is None or len(partitions) == 1:
+        return check(partitions)
+    # Where a writer cuts numbered files depends on the counts, so they are one table if they fit.
+    table = None
+    with held_warnings() as caught, suppress(_SplitRoot):
+        table = check(partitions) if is_divisible else None
+    if table is None or (_fits_one_part(table) and not source.keeps_division):
+        return check([as_one])
+    for message, kind in caught:
+        warn(message, kind)
+    return replace(table, caveats=[*table.caveats, _FOLLOWS_THE_FILES])
+
+
+def _fits_one_part(table: CheckedTable) -> bool:
+    counts = sum(sum(part.summary.facts.sizes) for part in table.parts)
+    return max(counts, table.tally.read) <= limits.MAX_ROWS
+
+
+def _check_parts(
+    source: InputFolder,
+    request: Request,
+    examine: _Examiner,
+    run: Map,
+    bar: ProgressBar,
+    partitions: Sequence[Partition],
+) -> CheckedTable:
+    found = _examine_all(partitions, examine, run, bar)
     _repeat_warnings(found)
     tally = _add_tallies([file.tally for file in found])
     if not tally.read:
@@ -154,7 +214,9 @@ def _check_folder(
     digests = {name: each.part.digests for name, each in placed.items()}
     read = [(file.source, digests.get(file.source.name)) for file in found]
     unchanged = partial(_check_unchanged, source, read, examine)
-    return CheckedTable([each.part for each in whole], categories, tally, examine.reader, unchanged)
+    caveats = list(_caveats(request, next(iter(placed.values())).provenance))
+    parts = [each.part for each in whole]
+    return CheckedTable(parts, categories, tally, caveats, examine.reader, unchanged)
 
 
 def _check_unchanged(
@@ -240,7 +302,7 @@ def _refuse_split_roots(hashes: list[tuple[Partition, np.ndarray]], examine: _Ex
 
 def _refuse_split_overlays(parts: Sequence[_Placed]) -> None:
     homes: dict[tuple[str, str], Part] = {}
-    for part, _, _, overlays in parts:
+    for part, _, _, overlays, _ in parts:
         for names in overlays:
             for key in filter(None, names):
                 if (home := homes.setdefault((names.name, key), part)) is not part:

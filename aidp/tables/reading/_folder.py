@@ -6,7 +6,7 @@ In a Hive folder's name, escapes such as %2F are decoded, and `_HIVE_NULL` is a 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -17,6 +17,7 @@ from aidp._errors import InputError
 from aidp.tables.model import listing, plain, plural, warn
 from aidp.tables.reading._joined_files import InputFile
 from aidp.tables.reading._reader import Reader
+from aidp.tables.reading.formats import as_text
 
 # Hidden files, a spreadsheet program's locks, and what writers of datasets put beside their data.
 _CLUTTER = re.compile(
@@ -25,11 +26,13 @@ _CLUTTER = re.compile(
 )
 # Hive partitioning: a folder `state=RI` holds the rows with that key.
 _HIVE_FOLDER = re.compile(r"([^=]+)=(.*)", re.DOTALL)
+_TYPED = (".parquet", ".ipc", ".arrow", ".feather")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-# How Polars, pyarrow, DuckDB and Dask name the files into which they cut a table at any row.
+# How Polars, pyarrow, DuckDB, Dask and Spark name the files into which they cut a table at any row.
+_SPARK_JOB = r"(-tid-\d+)?-[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}(-\d+)*([-.]c\d{3})?"
 _NUMBERED = re.compile(
-    r"([0-9a-f]{8}|part[-.]\d+|[0-9a-f]{32}-\d+|data_\d+)\.(parquet|csv|ipc|arrow|feather)(\.gz)?"
-    r"|\d+\.part"
+    rf"([0-9a-f]{{8}}|part[-.]\d+({_SPARK_JOB})?|[0-9a-f]{{32}}-\d+|data_\d+)"
+    r"(\.(snappy|gz|zstd|lz4\w*|br))?\.(parquet|csv|ipc|arrow|feather)(\.gz)?|\d+\.part"
 )
 
 
@@ -49,12 +52,15 @@ class Partition:
 
 
 class InputFolder:
-    """The files as they were when the run began. Those in `others` have another use."""
+    """The files as they were when the run began. Those in `others` have another use.
 
-    def __init__(self, path: Path, others: Sequence[Path]) -> None:
-        self.path = path
+    With `keeps_division`, numbered files stay the parts that a release has begun with.
+    """
+
+    def __init__(self, path: Path, others: Sequence[Path], *, keeps_division: bool) -> None:
+        self.path, self.keeps_division = path, keeps_division
         self._others = {other.resolve() for other in others}
-        self.files = self._list()
+        self.files = _with_float_keys(self._list())
         if not self.files:
             raise InputError(f"{path} holds no files")
         self._stamps = {file.name: stamp(file.path) for file in self.files}
@@ -83,7 +89,7 @@ class InputFolder:
 
     def as_one_table(self) -> Partition | None:
         """All the files, if they are one writer's numbered files, which respect no root."""
-        kinds = {re.sub(r"^[0-9a-f]{8,}|\d+", "0", file.name) for file in self.files}
+        kinds = {re.sub(rf"{_SPARK_JOB}|^[0-9a-f]{{8,}}|\d+", "0", f.name) for f in self.files}
         is_numbered = all(_NUMBERED.fullmatch(file.name) for file in self.files)
         return Partition.of(self.files) if is_numbered and len(kinds) == 1 else None
 
@@ -119,6 +125,27 @@ class InputFolder:
 
     def _list(self) -> Sequence[InputFile]:
         return tuple(self._walk(self.path.absolute(), {}))
+
+
+def _with_float_keys(files: Sequence[InputFile]) -> Sequence[InputFile]:
+    """A typed file's key 1.0 is read as '1', so it must be the same in the name of a folder.
+
+    A column is taken for floats only if every name of it is just how a writer prints one.
+    """
+    if not all(file.path.suffix.lower() in _TYPED for file in files):
+        return files
+    texts = {column for file in files for column, key in file.keys.items() if not _is_float(key)}
+
+    def as_read(column: str, key: str | None) -> str | None:
+        return key if key is None or column in texts else as_text(pl.Series([float(key)])).item()
+
+    return [replace(f, keys={c: as_read(c, key) for c, key in f.keys.items()}) for f in files]
+
+
+def _is_float(key: str | None) -> bool:
+    return key is None or (
+        bool(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)?", key)) and repr(float(key)) == key
+    )
 
 
 def is_read_from(source: Path, folder: Path) -> bool:

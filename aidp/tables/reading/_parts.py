@@ -10,7 +10,15 @@ import polars as pl
 
 from aidp._digests import digest
 from aidp._errors import InputError
-from aidp.tables.model import Map, Marginal, Marginals, PublicSummary, TableShape, held_warnings
+from aidp.tables.model import (
+    Caveat,
+    Map,
+    Marginal,
+    Marginals,
+    PublicSummary,
+    TableShape,
+    held_warnings,
+)
 from aidp.tables.reading._folder import Partition
 from aidp.tables.reading._reader import Reader, Table, changed
 from aidp.tables.reading.cells import Tally
@@ -76,6 +84,7 @@ class CheckedTable:
     parts: list[Part]
     categories: list[pl.Series]
     tally: Tally
+    caveats: list[Caveat]
     _reader: Reader
     check_unchanged: Callable[[Map], None] = lambda run: None
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from aidp._errors import InputError, PrivacyWarning
+from aidp._errors import InputError
 from aidp.tables._counts import Counts
-from aidp.tables.model import Provenance, warn
+from aidp.tables.model import Provenance
 from aidp.tables.model.keys import Keys
 from aidp.tables.reading._joined_files import InputFile, JoinedFiles
 from aidp.tables.reading._options import ReadOptions
@@ -135,12 +135,6 @@ class Reader:
         if self.request.subtotal_check:
             check_subtotals(cells, mismatch(cells.tally, expected))
         check_total(cells, expected)
-        if cells.capped and self.request.settings.kind_of_neighbours == "swap":
-            warn(
-                "two rows that trade totals are hidden only if --id keeps both, since the exact "
-                "totals count the rows kept; the guarantee for swaps holds for the capped table",
-                PrivacyWarning,
-            )
         return Table.of(cells)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 from typing import Any
 
+from aidp._errors import InputError
 from aidp.tables.model import Arguments, Settings, key_arguments
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._to_cells import Lists, read_lists, text_lists
@@ -43,6 +44,11 @@ class Request:
         overlays = [name for name in options.overlay if any(name in own for _, own in lists)]
         given = {field.name: getattr(arguments, field.name) for field in fields(Arguments)}
         settings = Settings(**given | keys, listed=listed)
+        if options.records and settings.bound < 1:
+            raise InputError(
+                f"with --records each row adds 1, so a contribution of {settings.bound:g} would "
+                "hide nobody; give the most rows that one person has"
+            )
         options = replace(
             options,
             supplied=(*(listed or ()), *overlays),

@@ -56,7 +56,8 @@ def to_cells(
         remedies = replace(remedies, fill_down="")
     del body  # numbering the keys needs the memory
     if domain is not None:
-        domain.check_covers(options.overlay, records=options.records)
+        if options.records:
+            domain.check_covers_records(options.overlay)
     elif options.records:
         raise InputError(
             "--records needs --domain, the public lists of areas and categories: keys taken "

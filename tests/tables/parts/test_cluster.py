@@ -126,18 +126,41 @@ def test_a_cluster_that_cannot_go_on_says_why(small, monkeypatch, mishap, messag
             list(run(abs, [1]))
 
 
-@pytest.mark.parametrize(("beats", "message"), [(1, None), (0, "stopped answering")])
-def test_a_long_task_is_told_from_a_frozen_worker(monkeypatch, beats, message):
+@pytest.mark.filterwarnings("ignore:the Dask worker w does not answer")
+@pytest.mark.parametrize(
+    ("beats", "seconds", "message"), [(1, 900, None), (0, 290, None), (0, 310, "stopped answering")]
+)
+def test_a_long_task_is_told_from_a_frozen_worker(monkeypatch, beats, seconds, message):
     module, clock = pytest.importorskip("aidp.tables.parts._cluster"), [0]
-    cluster, moved = module.Cluster(None), 0
+    cluster, moved = module.Cluster(None, None), 0
     state = {"status": "running", "metrics": {"task_counts": {"executing": 1}}}
     cluster._workers = lambda: {"w": state | {"last_seen": beats * clock[0]}}
     monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock[0]))
     with pytest.raises(InputError, match=message) if message else nullcontext():
-        for second in range(30):
+        for second in range(seconds + 1):
             clock[0] = second
             moved = cluster._check_progress(moved)
-    assert moved == 29 * beats
+    assert moved == seconds * beats
+
+
+def test_a_cluster_without_workers_says_so_each_minute(small, monkeypatch):
+    leave(small)
+    while small.scheduler.workers:
+        time.sleep(0.01)
+    waited = []
+
+    def sleep(seconds):
+        waited.append(seconds)
+        if sum(waited) > 90:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("aidp.tables.parts._cluster.time", SimpleNamespace(sleep=sleep))
+    with (
+        pytest.warns(UserWarning, match="no workers yet") as caught,
+        pytest.raises(KeyboardInterrupt),
+    ):
+        workers(small.scheduler_address).__enter__()
+    assert sum("no workers yet" in str(each.message) for each in caught) == 2
 
 
 def test_another_version_of_dask_is_named(nation, small):

@@ -1,5 +1,6 @@
 """Folders as Polars, pyarrow, DuckDB and Dask lay them out, rebuilt here with Polars alone."""
 
+import json
 import shutil
 from pathlib import Path
 from urllib.parse import quote
@@ -55,6 +56,7 @@ def test_partitions_give_the_release_of_a_file_for_each_root(nation, keys, name,
         (["state"], "part-{}.parquet", "total"),
         ([], "part.{}.parquet", "state"),
         ([], "{}.part", "total"),
+        ([], "part-{:05}-5e1f0a3c-7b2d-4c8e-a1f4-09d3b6c7e852-c000.snappy.parquet", "state"),
     ],
 )
 def test_files_that_cut_across_the_roots_make_one_part(nation, keys, name, invariant):
@@ -69,7 +71,11 @@ def test_files_that_cut_across_the_roots_make_one_part(nation, keys, name, invar
 
 @pytest.mark.parametrize(
     ("names", "spell"),
-    [(["01", "1.50", "a/b=c %20+é"], quote), (["007", "5% + é", "NULL"], lambda key, _: key)],
+    [
+        (["1.0", "1.10", "1.2"], quote),
+        (["01", "1.50", "a/b=c %20+é"], quote),
+        (["007", "5% + é", "NULL"], lambda key, _: key),
+    ],
 )
 def test_keys_in_folder_names_stay_text(nation, names, spell):
     rows = nation.rows.with_columns(pl.col("state").replace(["s0", "s1", "s2"], names))
@@ -78,6 +84,28 @@ def test_keys_in_folder_names_stay_text(nation, names, spell):
     assert dict(totals["state", "pop"].rows()) == dict(
         rows.group_by("state").agg(pl.sum("pop")).rows()
     )
+
+
+def test_numbered_files_are_parts_only_in_a_table_too_large_for_one(nation, monkeypatch):
+    for path in list(Path("in").iterdir()):
+        path.rename(path.with_name(f"part.{path.name}"))
+    assert "Wrote 1 part" in nation.release("-o small").stdout
+    assert json.loads(Path("small/certificate.json").read_bytes())["caveats"] == []
+    monkeypatch.setattr("aidp.tables.model.limits.MAX_ROWS", nation.rows.height - 1)
+    result = nation.release()
+    assert "Wrote 3 parts" in result.stdout and "PRIVACY: the parts follow" in result.stderr
+    (caveat,) = json.loads(Path("out/certificate.json").read_bytes())["caveats"]
+    assert "which areas share a part is not protected" in caveat
+
+
+@pytest.mark.parametrize("codes", [[1.0, 2.5, 30.0], [-4.0, 1e-7, 1e22]])
+def test_a_float_key_is_the_same_in_a_folders_name_as_in_a_file(nation, codes):
+    rows = nation.rows.with_columns(pl.col("state").replace_strict(["s0", "s1", "s2"], codes))
+    rows.write_parquet("one.parquet")
+    nation.run(f"release one.parquet {TABLE} -o one_out.parquet")
+    lay_out(rows, ["state"], spell=lambda code, _: repr(code))
+    keys = ["region", "state", "town", "sex"]
+    assert released(nation)[0][keys].equals(pl.read_parquet("one_out.parquet")[keys])
 
 
 @pytest.mark.parametrize("blank", [None, ""])

@@ -158,3 +158,28 @@ def test_a_worker_of_an_earlier_run_cannot_finish(tmp_path):
         (draft / RECORD).write_text("late")
         Claim(tmp_path).dismiss_others()
     assert not list(tmp_path.rglob(RECORD))
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "message"),
+    [(None, "--nonnegative", "options differ"), (pl.col("pop") + 1, "", "totals of 9.csv")],
+)
+def test_a_dry_run_refuses_what_resuming_would(nation, stop_after_two, change, flags, message):
+    kept = stop_after_two()
+    nation.release("-o out --dry-run")
+    if change is not None:
+        nation.save(nation.rows.with_columns(change))
+    assert message in nation.release(f"-o out --dry-run {flags}", 1).stderr
+    assert nation.contents("out") == kept
+    assert message in nation.release(f"-o out {flags}", 1).stderr
+
+
+@pytest.mark.parametrize("flags", ["-o out", "-o out --force"])
+def test_a_release_that_was_killed_as_it_cleared_up_is_not_drawn_again(nation, flags):
+    nation.release()
+    complete = nation.contents("out")
+    Path("out/.unfinished/part-00003").mkdir(parents=True)
+    Path("out/.unfinished/part-00003/totals").write_text("left behind")
+    refusal = nation.release(flags, 1).stderr
+    assert "holds a complete release" in refusal and "--force" not in refusal
+    assert nation.contents("out") == complete and not Path("out/.unfinished").exists()

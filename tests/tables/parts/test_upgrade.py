@@ -1,4 +1,4 @@
-"""The folder that aidp 0.1.0 left when it was killed in the last of the nation's three parts."""
+"""The folders that earlier versions left when stopped in the last of the nation's three parts."""
 
 import json
 import os
@@ -21,8 +21,9 @@ def keep_times():
 
 
 @pytest.fixture
-def stored(nation):
-    shutil.copytree(Path(__file__).with_name("unfinished_0_1_0"), "out")
+def stored(nation, request):
+    version = getattr(request, "param", "0_1_0")
+    shutil.copytree(Path(__file__).with_name(f"unfinished_{version}"), "out")
     keep_times()
     return nation.contents("out")
 
@@ -32,6 +33,7 @@ def assert_kept(nation, before):
     assert all(now[name] == data for name, data in before.items() if "drafts-" not in name)
 
 
+@pytest.mark.parametrize("stored", ["0_1_0", "0_2_0"], indirect=True)
 @pytest.mark.parametrize("flags", ["-o out", "-o out --force"])
 def test_it_resumes_and_keeps_its_parts(nation, stored, flags):
     assert "Resuming: 2 of 3" in nation.release(flags).stderr
@@ -43,6 +45,14 @@ def test_it_resumes_and_keeps_its_parts(nation, stored, flags):
     totals = pl.read_parquet("out/totals.parquet").filter(summary_level="total:sex")
     cells = pl.read_parquet("out/part-*.parquet").group_by("sex").agg(pl.sum("pop"))
     assert totals["pop"].equals(cells.sort("sex")["pop"])
+
+
+@pytest.mark.parametrize("stored", ["0_2_0"], indirect=True)
+def test_numbered_files_stay_the_parts_that_it_began_with(nation, stored):
+    for path in list(Path("in").iterdir()):
+        path.rename(path.with_name(f"part.{path.name}"))
+    assert "Resuming: 2 of 3" in nation.release().stderr
+    assert "numbered files" in str(json.loads(Path("out/certificate.json").read_bytes())["caveats"])
 
 
 def test_it_may_be_stopped_and_resumed_again(nation, stored, before):

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from aidp._errors import InputError, PrivacyWarning
+from aidp._errors import InputError
 from aidp._validation import Indices
-from aidp.tables.model import limits, listing, warn
+from aidp.tables.model import limits, listing
 from aidp.tables.reading._refusals import ROW, is_blank
 from aidp.tables.reading.cells._key_meaning import BlankKeys
 from aidp.tables.reading.cells._key_numbering import encode, find_areas
@@ -65,23 +65,15 @@ class Domain:
             },
         )
 
-    def check_covers(self, overlays: Sequence[str], *, records: bool) -> None:
+    def check_covers_records(self, overlays: Sequence[str]) -> None:
         """A key that is read off the rows shows that someone has it."""
-        missing = [name for name in self.by if name not in self.categories]
-        if self.areas is None:
-            missing = [*self.levels, *missing]
-        if records:
-            missing += [name for name in overlays if name not in self.overlays]
-        if not missing:
-            return
-        fault = f"no list of the domain has {listing(missing)}"
-        if records:
-            raise InputError(f"{fault}. Keys taken from the records would show who is among them")
-        warn(
-            f"{fault}, so those keys are taken from the table and published as they are; "
-            "it must have all of them, however few people they hold",
-            PrivacyWarning,
-        )
+        missing = [*self.levels] * (self.areas is None)
+        missing += [name for name in self.by if name not in self.categories]
+        if missing := missing + [name for name in overlays if name not in self.overlays]:
+            raise InputError(
+                f"no list of the domain has {listing(missing)}. Keys taken from the records would "
+                "show who is among them"
+            )
 
     def areas_of(self, rows: pl.DataFrame) -> pl.DataFrame | None:
         """The listed areas of the table that has these rows."""

@@ -59,8 +59,11 @@ class TablePanel:
         ),
     ]
     cut: Annotated[
-        str | None,
-        table_flag("PIECES", "Cut a column by widths, id=state:2,county:3, or commas, @1=a,b."),
+        list[str] | None,
+        table_flag(
+            "FIELDS",
+            "Cut a column by widths, id=state:2,county:3, or commas, @1=a,b. May be repeated.",
+        ),
     ] = None
     where: Annotated[
         list[str] | None,
@@ -86,6 +89,10 @@ class TablePanel:
     ] = None
     real: Annotated[
         bool, table_flag(" ", "Real values in and out, not whole numbers.", "--real")
+    ] = False
+    signed: Annotated[
+        bool,
+        table_flag(" ", "Values may be negative. --contribution then ignores signs.", "--signed"),
     ] = False
 
 

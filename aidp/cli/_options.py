@@ -58,6 +58,7 @@ def _arguments(flags: CommonFlags, target: str | None, *, nonnegative: bool) -> 
         neighbours=flags.neighbours,
         contribution=flags.contribution,
         real=flags.real,
+        signed=flags.signed,
         nonnegative=nonnegative,
     )
 

@@ -27,6 +27,9 @@ def show_rows(tally: Tally) -> None:
             f"--id drops {plural(tally.capped, 'row')} at random; do not publish that number. "
             "The exact totals count only the rows kept."
         )
+    if tally.added_areas:
+        areas = plural(tally.added_areas, "area")
+        say(f"--domain adds {areas} without a row to the release; do not publish that number.")
 
 
 def show_confirmation(*, confirmed: bool) -> None:

@@ -33,6 +33,7 @@ def release(
     neighbours: str | None = None,
     contribution: float | None = None,
     real: bool = False,
+    signed: bool = False,
     nonnegative: bool = False,
     measurements: bool = False,
     sampler: str | None = None,
@@ -86,6 +87,10 @@ def release(
         The most that one person adds to the table, over all cells together. Defaults to 1.
     real : bool
         Accept and publish real values. Otherwise they are whole, by unbiased rounding.
+    signed : bool
+        Accept negative values, as in net metering. `contribution` then bounds the sum of the sizes
+        of one person's values. All the sizes together may come to 10¹³ at most and, if the values
+        are real, to 10¹² times the contribution.
     nonnegative : bool
         Publish no negative value. This keeps the totals but is biased, and ``std_error`` still
         describes the release without it.
@@ -154,6 +159,7 @@ def release(
         neighbours=neighbours,
         contribution=contribution,
         real=real,
+        signed=signed,
         nonnegative=nonnegative,
     )
     request = Request.of(
@@ -190,6 +196,7 @@ def plan(
     neighbours: str | None = None,
     contribution: float | None = None,
     real: bool = False,
+    signed: bool = False,
     count: str | None = None,
 ) -> Plan:
     """Find the errors of a release from the keys alone, which spends no budget.
@@ -232,6 +239,7 @@ def plan(
         neighbours=neighbours,
         contribution=contribution,
         real=real,
+        signed=signed,
         target=target,
     )
     options = ReadOptions()

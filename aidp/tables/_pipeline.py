@@ -212,10 +212,12 @@ def _checked(job: Job, reservation: Reservation) -> Iterator[tuple[CheckedTable,
 def _summarise(settings: Settings, shape: TableShape, totals: Marginals | None) -> PublicSummary:
     if totals is not None:  # now, before any other part is drawn
         check_marginal_counts(settings, shape)
-    # A plan sees no totals, and takes none for zero.
-    exact = {m: totals[m] if totals else np.ones(shape.shape(m)) for m in settings.invariants}
+    # A plan sees no totals, and takes none for zero. A total of signed values says as little: it
+    # bounds no cell, and discloses none if it is zero.
+    telling = None if settings.signed else totals
+    exact = {m: telling[m] if telling else np.ones(shape.shape(m)) for m in settings.invariants}
     return PublicSummary(
-        PublicFacts.of(shape, settings, totals[Marginal(settings.root)] if totals else None),
+        PublicFacts.of(shape, settings, telling[Marginal(settings.root)] if telling else None),
         disclosed_cells(settings, shape, exact),
         dependent_invariants(settings, shape),
         swap_reach(settings, shape)

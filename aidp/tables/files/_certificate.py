@@ -70,6 +70,7 @@ def describe(guarantee: Guarantee, errors: StandardErrors) -> Facts:
         "exact_totals": {name(m): errors.table.size(m) for m in settings.invariants},
         **guarantee.qualifications(),
         "real": bool(settings.real),
+        **({"signed": True} if settings.signed else {}),
         **_budget(calibration),
         "neighbours": settings.kind_of_neighbours,
         "contribution": settings.bound,

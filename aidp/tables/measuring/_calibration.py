@@ -77,10 +77,7 @@ def calibrate_table(settings: Settings, facts: PublicFacts) -> Calibration:
     sensitivity, per_record = farthest(changes.of_neighbours()), farthest(changes.of_any_record())
     smallest = deviation(law, scale_for(sensitivity), shares.max())
     grid = min(0, math.floor(math.log2(smallest)) - law.grid_bits)
-    rounding = 0.0  # whole numbers lie on the grid
-    if settings.real:
-        sizes, totals = np.array(facts.sizes, float), (facts.largest_total, facts.grand_total)
-        rounding = law.rounding_distance(shares, sizes, 2.0**grid, *totals)
+    rounding = _rounding_distance(settings, facts, 2.0**grid)
     scale = scale_for(sensitivity + rounding)
     # No cell ends with more noise than its own measurement has.
     of_cells = deviation(law, scale, shares[-1])
@@ -102,6 +99,20 @@ def calibrate_table(settings: Settings, facts: PublicFacts) -> Calibration:
         grid,
         changes.unchanged_by_swaps,
     )
+
+
+def _rounding_distance(settings: Settings, facts: PublicFacts, step: float) -> float:
+    """How much further apart rounding, to doubles and then to the grid, can put two neighbours."""
+    if not settings.real:
+        return 0.0  # whole numbers lie on the grid
+    law, shares, sizes = settings.law, settings.marginal_shares(), np.array(facts.sizes, float)
+    if not settings.signed:
+        return law.rounding_distance(shares, sizes, step, facts.largest_total, facts.grand_total)
+    # No total bounds a signed value. Rounding to a double changes a count by at most 2·2⁻⁵² of its
+    # size, so in both tables together it changes a marginal by at most 4·2⁻⁵² of the limit, in the
+    # 1-norm and hence in any other. The shares add up to 1. The 5 covers the check of the limit.
+    to_doubles = 5 * 2.0**-52 * settings.limit_on_sizes
+    return to_doubles + law.rounding_distance(shares, sizes, step, 0, 0)
 
 
 def deviation(law: NoiseLaw, scale: float, share: float) -> float:

@@ -10,3 +10,5 @@ MAX_COMBINATIONS = 6_000
 MAX_OVERLAY_AREAS = 6_000
 # Below this a double resolves 1/500 of a unit, which reconciling and rounding need.
 MAX_TOTAL = 10**13
+# The sizes of signed real values add up to at most this many times one person's contribution.
+MAX_CONTRIBUTIONS = 10**12

@@ -29,7 +29,7 @@ class PublicFacts:
     largest_areas
         The numbers of finest areas in the two largest roots.
     largest_total, grand_total
-        The largest root's count and the sum of all; 0 unless they are real values.
+        The largest root's count and the sum of all; 0 unless they are real and not signed.
     """
 
     categories: tuple[int, ...]

@@ -18,7 +18,7 @@ from aidp._validation import (
     real_between,
 )
 from aidp.privacy import GAUSSIAN, LAPLACE, LAWS, Budget, NoiseLaw
-from aidp.tables.model._limits import MAX_TOTAL
+from aidp.tables.model._limits import MAX_CONTRIBUTIONS, MAX_TOTAL
 from aidp.tables.model._names import Names
 from aidp.tables.model._shape import Marginal, TableShape, finest
 from aidp.tables.model._strategy import Strategy
@@ -48,6 +48,7 @@ class Arguments:
     neighbours: str | None = None
     contribution: float | None = None
     real: bool = False
+    signed: bool = False
     nonnegative: bool = False
 
 
@@ -64,8 +65,13 @@ class Settings(Arguments):
     listed: Mapping[str, Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.real, bool | np.bool_):
-            raise InputError(f"real must be True or False, got {self.real!r}")
+        for name, switch in ("real", self.real), ("signed", self.signed):
+            if not isinstance(switch, bool | np.bool_):
+                raise InputError(f"{name} must be True or False, got {switch!r}")
+        if self.signed and self.nonnegative:
+            raise InputError(
+                "signed allows negative values, which nonnegative would forbid; give one of them"
+            )
         self._check_budget()
         self._check_invariants()
         if self.bound % 1 and not self.real:
@@ -131,6 +137,15 @@ class Settings(Arguments):
             return 1.0
         meaning = f"a number between 1e-09 and {MAX_TOTAL:.0e}"
         return real_between("contribution", self.contribution, 1e-9, MAX_TOTAL, meaning)
+
+    @property
+    def limit_on_sizes(self) -> float:
+        """The most that the sizes of all the values may add up to, if they are signed and real.
+
+        Values that cancel can be far larger than any total, and their rounding costs privacy. So
+        the noise pays for this public limit, which keeps that cost near a thousandth of the noise.
+        """
+        return min(MAX_TOTAL, MAX_CONTRIBUTIONS * self.bound)
 
     def marginal_shares(self) -> Floats:
         """The fraction of the budget for each measurable marginal."""

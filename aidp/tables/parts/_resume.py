@@ -53,6 +53,8 @@ def options_of(job: Job, folder: OutputFolder) -> dict[str, Any]:
     totals, *measurements, certificate = (os.path.relpath(p, folder.path) for p in folder.last)
     options["measurements"] = measurements
     options |= {"totals": totals, "certificate": certificate}
+    cuts = options["cut"] or [None]  # earlier versions took one cut at most, and stored it alone
+    options["cut"] = cuts if len(cuts) > 1 else cuts[0]
     options["domain"] = bool(options["domain"])  # the keys tell whether the lists are the same
     return json.loads(json.dumps(options))
 

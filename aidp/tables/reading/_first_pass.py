@@ -1,6 +1,7 @@
 """Check a table before any noise is drawn, and find what its parts must have in common."""
 
 import decimal
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -193,6 +194,7 @@ def _check_parts(
     tally = _add_tallies([file.tally for file in found])
     if not tally.read:
         raise InputError("the table has no rows")
+    request.check_sizes(tally)
     check_matched(request.options.where, {met for file in found for met in file.conditions_met})
     placed = {file.source.name: file.placed for file in found if file.placed}
     if not placed:
@@ -208,7 +210,10 @@ def _check_parts(
         if not file.placed or file.digests.keys != placed[file.source.name].part.digests.keys:
             raise InputError(f"{file.source.name}: {changed('areas')}")
         placed[file.source.name] = file.placed
-    whole = [*placed.values(), *_empty_roots(found, categories, examine)]
+    whole = list(placed.values())
+    if rest := _empty_roots(found, categories, examine.reader):
+        whole.append(examine.place(rest, rest, "the listed areas that are in no file"))
+        tally = _add_tallies([tally, rest.tally])
     whole.sort(key=lambda each: each.first_root)
     _refuse_split_overlays(whole)
     digests = {name: each.part.digests for name, each in placed.items()}
@@ -275,13 +280,20 @@ def _common_categories(parts: Sequence[_Placed]) -> list[pl.Series]:
 
 
 def _empty_roots(
-    found: list[_Examined], categories: list[pl.Series], examine: _Examiner
-) -> list[_Placed]:
+    found: list[_Examined], categories: list[pl.Series], reader: Reader
+) -> Table | None:
     """One more part, if the domain lists roots that no file has."""
-    if examine.reader.domain is None:
-        return []
-    rest = examine.reader.absent(pl.concat(f.roots for f in found if f.placed), categories)
-    return [examine.place(rest, rest, "the listed areas that are in no file")] if rest else []
+    if reader.domain is None:
+        return None
+    rest = reader.absent(pl.concat(f.roots for f in found if f.placed), categories)
+    if rest and reader.options.signed:
+        root = rest.keys.areas(reader.request.settings.root).row(0)
+        raise InputError(
+            f"the listed area {listing(filter(None, root))} is in no file. With --signed, a part "
+            "for such areas would show that they are empty, which a total of zero does not. Give "
+            "each of them a row, with the value 0, in the file where it belongs"
+        )
+    return rest
 
 
 def _refuse_split_roots(hashes: list[tuple[Partition, np.ndarray]], examine: _Examiner) -> None:
@@ -325,4 +337,10 @@ def _add_tallies(tallies: Sequence[Tally]) -> Tally:
     totals = [tally.total for tally in tallies if tally.total is not None]
     with decimal.localcontext(prec=decimal.MAX_PREC):
         total = sum(totals) if totals else None
-    return Tally(sum(t.read for t in tallies), sum(t.dropped for t in tallies), total)
+    return Tally(
+        sum(tally.read for tally in tallies),
+        sum(tally.dropped for tally in tallies),
+        total,
+        added_areas=sum(tally.added_areas for tally in tallies),
+        negative=math.fsum(tally.negative for tally in tallies),
+    )

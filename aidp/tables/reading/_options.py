@@ -97,8 +97,9 @@ class ReadOptions:
     supplied: tuple[str, ...] = ()  # keys that a public list gives, if the table lacks them
     count: str | None = None
     real: bool = False
+    signed: bool = False
     where: Sequence[str] = ()
-    cut: str | None = None
+    cut: str | Sequence[str] | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -128,8 +129,16 @@ class ReadOptions:
         return [Condition.parse(text, self._spell) for text in self.where]
 
     @cached_property
-    def code_cut(self) -> Cut | None:
-        return None if self.cut is None else Cut.parse(self.cut, self._spell)
+    def cuts(self) -> list[Cut]:
+        """In the order given, so that one may cut a field of an earlier one."""
+        texts = [self.cut] if isinstance(self.cut, str) else self.cut or ()
+        return [Cut.parse(text, self._spell) for text in dict.fromkeys(texts)]
+
+    def uncut(self, name: str, cuts: Sequence[Cut] | None = None) -> str:
+        """The source's column from which `name` is cut, or else `name` itself."""
+        for cut in reversed(self.cuts if cuts is None else cuts):
+            name = cut.column if name in cut.names else name
+        return name
 
     @cached_property
     def wide_columns(self) -> Wide | None:
@@ -159,7 +168,7 @@ class ReadOptions:
         named = [*self.key_names, *(condition.column for condition in self.conditions)]
         named += [] if self.id_column is None else [self.id_column]
         columns = [name for name in named if name not in made]
-        columns += [self.code_cut.column] if self.code_cut else []
+        columns += [self.uncut(cut.names[0]) for cut in self.cuts]
         return list(dict.fromkeys(columns + made * self.is_list))
 
     def keys_among(self, titles: Container[str]) -> list[str]:
@@ -204,6 +213,8 @@ class ReadOptions:
             )
         check_names(self.levels[:1], None, [n for n in columns + made if n not in self.key_names])
         self.check_id()
+        if self.signed and self.records:
+            raise InputError("--signed allows negative values, but with --records each row adds 1")
         if wide := self.wide_columns:
             if self.records:
                 raise InputError(
@@ -213,6 +224,8 @@ class ReadOptions:
                 raise InputError(f"name the key of --wide, {wide.key!r}, in --levels or --by")
             if not columns or made.count(wide.key) > 1 or wide.key in columns:
                 raise InputError("--wide makes a new key, and the rows need another of their own")
+        for twice in (name for name in made if made.count(name) > 1):
+            raise InputError(f"--cut makes {twice!r} twice; give each field a name of its own")
         if mark is not None and (len(mark.encode()) != 1 or mark in '"\r\n'):
             raise InputError(f"--separator must be one ASCII character or 'tab', got {mark!r}")
 
@@ -230,7 +243,7 @@ class ReadOptions:
 
     def _made(self) -> list[str]:
         """The columns that the source does not have."""
-        fields = self.code_cut.names if self.code_cut else []
+        fields = [name for cut in self.cuts for name in cut.names]
         return fields + ([self.wide_columns.key] if self.wide_columns else [])
 
     def _spell(self, name: str) -> str:

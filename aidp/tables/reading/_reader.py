@@ -131,6 +131,7 @@ class Reader:
     def _whole(self, cells: Cells | Tally, expected: Decimal | None = None) -> Table:
         assert isinstance(cells, Cells)
         check_overlays(cells.keys, self.request.settings.root)
+        self.request.check_sizes(cells.tally)
         hint_at_groupings(cells)
         if self.request.subtotal_check:
             check_subtotals(cells, mismatch(cells.tally, expected))

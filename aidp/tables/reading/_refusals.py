@@ -8,7 +8,7 @@ from typing import NoReturn
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables.model import SPACES, limits, more, quote
+from aidp.tables.model import SPACES, limits, more, plural, quote
 
 # The column that holds each row's number in its source; no header can have this name.
 ROW = "\0row"
@@ -52,10 +52,14 @@ def refuse_any(rows: pl.DataFrame, column: str, fault: str, remedy: str = "") ->
         refuse(rows, column, fault, remedy)
 
 
-def refuse_error_values(rows: pl.DataFrame, column: str) -> None:
+def refuse_uncalculated(rows: pl.DataFrame, column: str) -> None:
     unset = rows.filter(pl.col(column) == UNCALCULATED)
     remedy = "Open the workbook in a spreadsheet program, recalculate it and save it."
     refuse_any(unset, column, "the cell holds a formula that was never calculated", remedy)
+
+
+def refuse_error_values(rows: pl.DataFrame, column: str) -> None:
+    refuse_uncalculated(rows, column)
     failed = rows.filter(pl.col(column).str.contains(ERROR_VALUE))
     refuse_any(failed, column, "the cell holds the error value {}", "Mend its formula.")
 
@@ -84,6 +88,7 @@ class Remedies:
         "If a blank means zero, give --zero ''; if the table ends above this row, give --last-row."
     )
     fraction: str = "For real values give --real."
+    negative: str = "If values can be below zero, as in net metering, give --signed."
     mixed_marks: str = "Use one mark throughout, and name it with --decimal."
     doubtful_mark: str = "Say which is the decimal mark: --decimal . or --decimal ,"
     subtotal: str = (
@@ -91,9 +96,12 @@ class Remedies:
     )
     no_subtotal: str = "If they are all cells, give --no-subtotal-check."
 
-    def leave_out(self, keys: Iterable[tuple[str, str]]) -> str:
+    def leave_out(self, keys: Iterable[tuple[str, str]], most: int = 5) -> str:
         """How to drop the rows that have any of these (column, key) pairs."""
         keys = list(keys)
+        if others := keys[most:]:
+            way = self.leave_out(keys[:most], most)
+            return f"{way}, and likewise for {plural(len(others), 'more key')}"
         if not self.flags:
             tests = (f"{column!r} is {repr(key) if key else 'blank'}" for column, key in keys)
             return f"filter out the rows where {' or '.join(tests)}"
@@ -114,6 +122,7 @@ FOR_FRAME = Remedies(
     "If each row is one person, count them with aidp.tabulate.",
     missing_count="Write 0 for an empty cell.",
     fraction="For real values pass real=True.",
+    negative="If values can be below zero, as in net metering, release them with signed=True.",
     mixed_marks="Use one mark throughout.",
     doubtful_mark="Convert the column to numbers first.",
     subtotal="Filter them out.",

@@ -5,10 +5,10 @@ from decimal import Decimal
 from typing import Any
 
 from aidp._errors import InputError
-from aidp.tables.model import Arguments, Settings, key_arguments
+from aidp.tables.model import Arguments, Settings, key_arguments, limits
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._to_cells import Lists, read_lists, text_lists
-from aidp.tables.reading.cells import combinations_among
+from aidp.tables.reading.cells import Tally, combinations_among
 from aidp.tables.reading.checks import Total, parse_total
 
 
@@ -53,7 +53,25 @@ class Request:
             options,
             supplied=(*(listed or ()), *overlays),
             real=settings.real,
+            signed=settings.signed,
             contribution=settings.contribution,
         )
-        total = None if expect_total is None else parse_total(expect_total, real=settings.real)
+        total = None
+        if expect_total is not None:
+            total = parse_total(expect_total, real=settings.real, signed=settings.signed)
         return cls(settings, options, lists, subtotal_check, total)
+
+    def check_sizes(self, tally: Tally) -> None:
+        """Refuse signed real values that are larger than the noise allows for."""
+        settings = self.settings
+        if settings.signed and settings.real and tally.sum_of_sizes > settings.limit_on_sizes:
+            raise InputError(
+                f"the sizes of the values add up to {tally.sum_of_sizes:.3g}, and with a "
+                f"contribution of {settings.bound:g} the limit is {settings.limit_on_sizes:.3g}: "
+                "beyond it, their rounding errors could outweigh the noise. "
+                + (
+                    "Raise the contribution."
+                    if tally.sum_of_sizes <= limits.MAX_TOTAL
+                    else "Write the values in a larger unit."
+                )
+            )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -9,11 +10,19 @@ import polars as pl
 from aidp._errors import InputError, TotalWarning
 from aidp.tables.model import check_names, plain, warn
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._refusals import FOR_FILE, ROW, Remedies, is_blank
+from aidp.tables.reading._refusals import FOR_FILE, ROW, is_blank
 from aidp.tables.reading.cells import Cells, Domain, Tally, cap_people, parse_counts, place
-from aidp.tables.reading.checks import check_blanks, check_repeats, check_spelling, subtotal_rows
+from aidp.tables.reading.checks import (
+    check_blanks,
+    check_repeats,
+    check_spelling,
+    subtotal_rows,
+    warn_of_uneven_list,
+)
 from aidp.tables.reading.formats import as_frame, as_keys, as_text, frame_column, read_file
 from aidp.tables.reading.layout import Body, name_counts, selected_rows
+
+_HEADINGS_NAMED = 60  # enough for the states of any country
 
 Lists = list[tuple[str, pl.DataFrame]]
 
@@ -36,8 +45,13 @@ def to_cells(
         return Tally(read, read, None if count is None else 0)
     if count is not None and options.reads_counts:
         rows = rows if options.is_wide else name_counts(body, rows, count)
-        advice = _for_missing_counts(rows, options.levels, count) if remedies.flags else remedies
-        rows = parse_counts(rows, options, advice, body.semicolons, body.header.last_row + 1)
+        advice = (
+            partial(_for_missing_counts, rows, options.levels, count) if remedies.flags else None
+        )
+        rows = parse_counts(
+            rows, options, remedies, body.semicolons, body.header.last_row + 1, advice
+        )
+        del advice  # it holds the counts as text
     elif count is not None and plain(count) in map(plain, body.header.titles):
         warn(
             f"with --records each row is one person, and the file's column {count!r} is ignored; "
@@ -83,27 +97,50 @@ def to_cells(
         check_spelling(cells, strict=remedies.flags and domain is None)
     if not options.records:
         check_repeats(cells)
+    for uneven in domain.uneven if domain else ():
+        warn_of_uneven_list(cells, rows, uneven)
     # Last, so that no refusal depends on which rows chance has kept.
     return cells if ids is None else cap_people(cells, ids, options.cap, options.seed)
 
 
-def _for_missing_counts(rows: pl.DataFrame, levels: Sequence[str], count: str) -> Remedies:
-    """The remedies, led by one for rows without a count that end the table, or are headings."""
+def _for_missing_counts(rows: pl.DataFrame, levels: Sequence[str], count: str) -> str:
+    """What to do about rows without a count, which may end the table or be headings."""
     no_key = is_blank(pl.col(levels[-1]))
     no_count = (
         is_blank(pl.col(count)) if rows[count].dtype == pl.String else pl.col(count).is_null()
     )
-    if not rows.is_empty() and rows.tail(1).select(no_count).item():
+    if rows.tail(1).select(no_count).item():
         last = rows.filter(~no_count)[ROW].max()
         if last is not None and last == rows.filter(~no_count.cum_max())[ROW].max():
             advice = f"If the table ends above this row, give --last-row {last!r}. If a blank"
-            return replace(FOR_FILE, missing_count=f"{advice} means zero, give --zero ''.")
+            return f"{advice} means zero, give --zero ''."
     starts_so = levels[1:] and rows.head(1).select(no_key).item()
-    if not (starts_so and rows.filter(no_key).select(no_count.all()).item()):
-        return FOR_FILE
-    way = FOR_FILE.leave_out([(levels[-1], "")])
-    advice = f"If the rows without {levels[-1]!r} are headings, {way} with --fill-down."
-    return replace(FOR_FILE, missing_count=f"{advice} {FOR_FILE.missing_count}")
+    if starts_so and rows.filter(no_key).select(no_count.all()).item():
+        way = FOR_FILE.leave_out([(levels[-1], "")])
+        advice = f"If the rows without {levels[-1]!r} are headings, {way} with --fill-down."
+    elif keys := _keys_of_headings(rows, levels[-1], no_count):
+        way = FOR_FILE.leave_out([(levels[-1], key) for key in keys], most=_HEADINGS_NAMED)
+        advice = f"If the rows without a count are headings and not areas, delete them or {way}."
+    else:
+        return FOR_FILE.missing_count
+    return f"{advice} {FOR_FILE.missing_count}"
+
+
+def _keys_of_headings(rows: pl.DataFrame, level: str, no_count: pl.Expr) -> list[str]:
+    """The keys that never have a count, if they open the table or start the keys below them."""
+    key = pl.col(level)
+    headings = rows.select(key, below=key.shift(-1), opens=pl.col(ROW) == pl.first(ROW))
+    headings = headings.filter(rows.select(no_count).to_series())
+    starts_below = pl.col("below").str.starts_with(key).fill_null(False)
+    if (
+        headings.is_empty()
+        or not headings.select(pl.col("opens").any() | starts_below.all()).item()
+    ):
+        return []
+    keys, counted = headings[level].unique(maintain_order=True), rows.filter(~no_count)[level]
+    if not all(keys) or counted.is_empty() or counted.is_in(keys.implode()).any():
+        return []
+    return keys.to_list()
 
 
 def read_lists(options: ReadOptions) -> Lists:

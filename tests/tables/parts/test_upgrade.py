@@ -98,3 +98,19 @@ def test_nor_after_a_later_upgrade(nation, stop_after_two, monkeypatch):
     monkeypatch.setattr("aidp.tables.parts._resume.version", lambda name: "9.0")
     assert "this is aidp 9.0" in nation.release("-o out --force", 1).stderr
     assert nation.contents("out") == kept
+
+
+@pytest.mark.parametrize(
+    ("cuts", "stored"),
+    [
+        ("", None),
+        ("--cut town=t:1,n:1", "town=t:1,n:1"),
+        ("--cut town=t:1,n:1 --cut state=s:1,m:1", ["town=t:1,n:1", "state=s:1,m:1"]),
+    ],
+)
+def test_one_cut_is_stored_as_earlier_versions_did(nation, stop_after_two, cuts, stored):
+    stop_after_two(f"-o out {cuts}")
+    (journal,) = (path for path in Path("out").rglob("*.json") if b'"cut"' in path.read_bytes())
+    assert json.loads(journal.read_bytes())["options"]["cut"] == stored
+    assert "differ in --cut" in nation.release(f"-o out {cuts} --cut sex=x:1", 1).stderr
+    assert "Resuming: 2 of 3" in nation.release(f"-o out {cuts}").stderr

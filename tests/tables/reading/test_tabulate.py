@@ -10,8 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from aidp import InputError
-from aidp.tables.reading import tabulate
+from aidp import InputError, tabulate
 from aidp.tables.reading._refusals import ROW
 from aidp.tables.reading.cells import Domain
 from tests.tables.reading.sources import cells_from_rows

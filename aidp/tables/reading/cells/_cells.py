@@ -31,10 +31,16 @@ class Tally:
     dropped: int
     total: int | Decimal | None  # None if the counts were not read
     capped: int | None = None  # of the dropped rows, those beyond a person's cap, if there is one
+    added_areas: int = 0  # those of the public lists that have no row
+    negative: float = 0  # the sum of the sizes of the values below zero
 
     @property
     def kept(self) -> int:
         return self.read - self.dropped
+
+    @property
+    def sum_of_sizes(self) -> float:
+        return float(self.total or 0) + 2 * self.negative
 
 
 @dataclass(frozen=True)
@@ -60,12 +66,17 @@ class Cells:
     read: int = 0  # rows of the source, and how many of them were left out
     dropped: int = 0
     capped: int | None = None
+    added_areas: int = 0
 
     @cached_property
     def tally(self) -> Tally:
-        total = None if self.count is None else self.rows[self.count].sum()
+        tally = Tally(self.read, self.dropped, None, self.capped, self.added_areas)
+        if self.count is None:
+            return tally
+        counts = self.rows[self.count]
+        total, negative = counts.sum(), -float(counts.filter(counts < 0).sum())
         assert not isinstance(total, float)
-        return Tally(self.read, self.dropped, total, self.capped)
+        return replace(tally, total=total, negative=negative)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -140,8 +151,9 @@ class Cells:
         return self.rows[rows].with_columns(keys)
 
 
-def same_sums(one: np.ndarray, other: Floats) -> Mask:
-    return np.abs(one - other) <= ROUNDING * other
+def same_sums(one: np.ndarray, other: Floats, negative: float) -> Mask:
+    """Values that cancel leave more rounding than their sum shows; `negative` bounds their size."""
+    return np.abs(one - other) <= ROUNDING * (np.abs(other) + 2 * negative)
 
 
 def check_size(levels: Sequence[str], tree: Hierarchy, categories: Sequence[pl.Series]) -> None:

@@ -32,6 +32,8 @@ class Domain:
     # A part has only those nodes of this level that its rows have. That shows nothing: a root
     # without rows has a total of zero, and the invariants publish each root's total.
     root_depth: int = 0
+    # The lists that give some areas fewer categories than others, which a table cannot follow.
+    uneven: Sequence[pl.DataFrame] = ()
 
     @classmethod
     def of(
@@ -63,6 +65,7 @@ class Domain:
                 for name in overlays
                 if (own := _listed_overlay(frames, levels, name)) is not None
             },
+            uneven=_uneven(frames, levels, by),
         )
 
     def check_covers_records(self, overlays: Sequence[str]) -> None:
@@ -164,6 +167,18 @@ def _listed_combinations(
             )
     columns = [name for name in categories if name in listed.columns]
     return listed.select(columns).sort(columns)
+
+
+def _uneven(
+    frames: list[pl.DataFrame], levels: Sequence[str], by: Sequence[str]
+) -> list[pl.DataFrame]:
+    """The lists of areas and categories that lack some pairs of the two."""
+    mixed = [k for k in frames if {*k.columns} & {*levels} and {*k.columns} & {*by}]
+    return [
+        keys
+        for keys in _by_columns(mixed, [*levels, *by])
+        if keys.height < math.prod(keys.drop(own, strict=False).n_unique() for own in (levels, by))
+    ]
 
 
 def _listed_overlay(

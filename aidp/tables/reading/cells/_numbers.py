@@ -14,7 +14,7 @@ and likewise in 80(1), 80 [p], 80* and 80², and after a --zero mark. It keeps t
 
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -55,13 +55,15 @@ def parse_counts(
     remedies: Remedies,
     semicolons: bool = False,
     first_row: int = 0,
+    if_missing: Callable[[], str] | None = None,
 ) -> pl.DataFrame:
     """The rows with their counts as Int64, or as exact decimals; any other value is refused.
 
     `semicolons` says that the file is of the kind in which either decimal mark is common. A word
-    in the table's `first_row` may belong to the header.
+    in the table's `first_row` may belong to the header. `if_missing` works out better advice for a
+    missing count than `remedies` has.
     """
-    parser = _Parser(str(options.count), options, remedies, semicolons, first_row)
+    parser = _Parser(str(options.count), options, remedies, semicolons, first_row, if_missing)
     return rows.with_columns(parser.parse(rows).alias(parser.column))
 
 
@@ -72,6 +74,7 @@ class _Parser:
     remedies: Remedies
     semicolons: bool
     first_row: int
+    if_missing: Callable[[], str] | None
 
     def parse(self, rows: pl.DataFrame) -> pl.Series:
         column, text = self.column, pl.col(self.column)
@@ -101,7 +104,9 @@ class _Parser:
             if len(parsed) < len(counts):  # older versions of Polars cannot scatter decimals
                 parsed = counts.fill_null(parsed[(unread.cum_sum().cast(pl.Int64) - 1).clip(0)])
             counts = parsed
-        if counts.sum() > limits.MAX_TOTAL:  # each kind of value is within the limit by itself
+        if (
+            self._sizes(counts).sum() > limits.MAX_TOTAL
+        ):  # each kind of value is within the limit by itself
             self._check_range(rows, counts)
         return counts
 
@@ -131,7 +136,7 @@ class _Parser:
         return (
             self.options.decimal != ","
             and bool(self.options.decimal or proves)
-            and rows.select(text.str.contains(r"^[0-9]+\.[0-9]+$").all()).item()
+            and rows.select(text.str.contains(r"^-?[0-9]+\.[0-9]+$").all()).item()
         )
 
     def _as_digits(self, rows: pl.DataFrame) -> pl.Series:
@@ -171,10 +176,10 @@ class _Parser:
                 refuse_any(doubtful, self.column, fault, self.remedies.doubtful_mark)
         points = either.filter(pl.col(self.column).str.contains(".", literal=True))
         if proved is None and not points.is_empty():
-            value = points[self.column][0]
+            value = points[self.column][0].replace("−", "-")
             warn(
-                f"row {points[ROW][0]}: {quote(value)} is read as {float(value.lstrip('−')):g}, "
-                f"with a decimal point, and not as {value.replace('.', '')}. "
+                f"row {points[ROW][0]}: {quote(value)} is read as {float(value):g}, with a decimal "
+                f"point, and not as {value.replace('.', '')}. "
                 f"{self.remedies.doubtful_mark}",
                 TotalWarning,
             )
@@ -185,7 +190,9 @@ class _Parser:
         column, text = self.column, pl.col(self.column)
         refuse_error_values(unfit, column)
         missing = unfit.filter(is_blank(text))
-        remedies = [] if missing.is_empty() else [self.remedies.missing_count]
+        remedies = []
+        if not missing.is_empty():
+            remedies = [self.if_missing() if self.if_missing else self.remedies.missing_count]
         if self.remedies.flags:
             marked, row = unfit.filter(~is_blank(text)), self.first_row
             remedies = _remedies_for_marks(marked[column]) + remedies + self._later_remedy(rows)
@@ -219,17 +226,22 @@ class _Parser:
         return whole
 
     def _refuse_negative(self, rows: pl.DataFrame) -> None:
-        remedy = "If values flow both ways, release inflow and outflow as two categories."
-        refuse_any(rows, self.column, "the count {} is negative", remedy)
+        if not self.options.signed:
+            refuse_any(rows, self.column, "the count {} is negative", self.remedies.negative)
+
+    def _sizes(self, values: pl.Series) -> pl.Series:
+        return values.abs() if self.options.signed else values
 
     def _check_range(self, rows: pl.DataFrame, values: pl.Series) -> None:
-        values = values.cast(pl.Float64)
-        self._refuse_negative(rows.filter(values < 0))
-        if values.sum() > limits.MAX_TOTAL:
+        """The limit is on the sizes, so that it holds for every partial sum."""
+        sizes = self._sizes(values.cast(pl.Float64))
+        self._refuse_negative(rows.filter(sizes < 0))
+        if sizes.sum() > limits.MAX_TOTAL:
             refuse_any(
-                rows.filter(values > limits.MAX_TOTAL), self.column, f"the count {{}} {_TOO_LARGE}"
+                rows.filter(sizes > limits.MAX_TOTAL), self.column, f"the count {{}} {_TOO_LARGE}"
             )
-            raise InputError(f"column {self.column!r}: the sum of the counts {_TOO_LARGE}")
+            summed = "counts' sizes" if self.options.signed else "counts"
+            raise InputError(f"column {self.column!r}: the sum of the {summed} {_TOO_LARGE}")
 
 
 def _exact(digits: pl.Series) -> pl.Series:

@@ -31,6 +31,9 @@ def place(
     levels, by, count = options.levels, options.by, options.count
     tree, nodes, position = _find_areas(rows, levels, domain, remedies)
     areas, listed = Keys(tree, nodes, []), None if domain is None else domain.combinations
+    added = 0
+    if domain and domain.areas is not None:
+        added = tree.sizes[-1] - int(np.count_nonzero(np.bincount(position)))
     lists = {} if domain is None else domain.overlays
     overlays = [_find_overlay(name, areas, lists, rows, position) for name in options.overlay]
     found = {a: _find_categories(rows, a, domain, remedies) for a in by if a in rows.columns}
@@ -56,7 +59,7 @@ def place(
     rows = rows.select(ROW) if count is None else rows.select(ROW, count)
     provenance = _provenance(options, domain)
     cells = Cells(levels, by, count, tree, nodes, categories, rows, position, remedies, provenance)
-    return replace(cells, listed=listed, overlays=overlays)
+    return replace(cells, listed=listed, overlays=overlays, added_areas=added)
 
 
 def _provenance(options: ReadOptions, domain: Domain | None) -> Provenance:
@@ -99,7 +102,8 @@ def _find_areas(
                 unknown = tree.spread(unknown, depth + 1, len(levels))
                 assert domain and domain.areas is not None
                 outside = rows.filter(unknown[area[listed.height :]])
-                _refuse_unlisted(outside, levels[:depth], domain.areas[levels[depth]], remedies)
+                known, overlays = domain.areas[levels[depth]], list(domain.overlays)
+                _refuse_unlisted(outside, levels[:depth], known, remedies, overlays=overlays)
     return tree, nodes, area[listed.height :]
 
 
@@ -122,6 +126,7 @@ def _refuse_unlisted(
     listed: pl.Series,
     remedies: Remedies,
     if_blank: str = FOR_FRAME.blank_category,
+    overlays: Sequence[str] = (),
 ) -> NoReturn:
     rows = rows.with_columns(pl.col(listed.name).fill_null("")).sort(ROW)
     under = f" under ({listing(rows.select(parents).row(0))})" if parents else ""
@@ -131,6 +136,11 @@ def _refuse_unlisted(
         "Correct the key, or the list if it lacks a public one; leaving the rows out would lose "
         "their people, unless they are subtotals."
     )
+    if overlays:
+        remedy += (
+            f" The list needs every area: add one that is in no {overlays[0]!r} with a blank "
+            f"{overlays[0]!r}."
+        )
     if not (key := rows[listed.name][0]):
         remedy = f"{if_blank} {remedies.fill_down}".strip()
     elif remedies.flags and pl.select(tidy(pl.lit(key))).item() != key:

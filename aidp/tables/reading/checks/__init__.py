@@ -17,5 +17,6 @@ from aidp.tables.reading.checks._keys import (
     check_spelling,
     hint_at_groupings,
     subtotal_rows,
+    warn_of_uneven_list,
 )
 from aidp.tables.reading.checks._subtotals import check_subtotals

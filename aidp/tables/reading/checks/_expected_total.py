@@ -26,12 +26,12 @@ _CLUES = 2  # that a message gives
 _FEW = 2  # if more rows or keys than this match, it is by chance
 
 
-def parse_total(value: object, *, real: bool) -> Decimal:
+def parse_total(value: object, *, real: bool, signed: bool) -> Decimal:
     """A double stands for its shortest decimal, as in a table. Text may set off its thousands."""
     text = str(value).strip()
-    if len(text) < 80 and _NUMBER.fullmatch(text):
+    if len(text) < 80 and _NUMBER.fullmatch(text.removeprefix("-") if signed else text):
         number = Decimal(re.sub("[, _]", "", text))
-        if number <= limits.MAX_TOTAL and (real or number == int(number)):
+        if abs(number) <= limits.MAX_TOTAL and (real or number == int(number)):
             return number
     kind = "a number such as 1207.5" if real else "a whole number such as 41873"
     raise InputError(
@@ -53,8 +53,7 @@ def mismatch(tally: Tally, expected: Decimal | None) -> str | None:
 def check_total(cells: Cells, expected: Decimal | None) -> None:
     if fault := mismatch(cells.tally, expected):
         assert expected is not None
-        clues = _clues(cells, float(expected)) if (cells.tally.total or 0) > expected else iter(())
-        raise _refusal(fault, clues, cells.tally, expected)
+        raise _refusal(fault, _clues(cells, float(expected)), cells.tally, expected)
 
 
 def check_total_of_files(
@@ -63,23 +62,28 @@ def check_total_of_files(
     """`areas` has the `upper_areas` of each file, by its name."""
     if fault := mismatch(tally, expected):
         assert expected is not None
-        total = float(tally.total or 0)
-        raise _refusal(fault, _file_clues(areas, total - float(expected), total), tally, expected)
+        excess = float(tally.total or 0) - float(expected)
+        raise _refusal(fault, _file_clues(areas, excess, tally.sum_of_sizes), tally, expected)
 
 
 def _refusal(fault: str, clues: Iterator[str], tally: Tally, expected: Decimal) -> InputError:
-    help_ = list(islice(clues, _CLUES))
-    if (tally.total or 0) < expected and tally.dropped:
-        help_ = [f"The difference may be in the {plural(tally.dropped, 'row')} left out."]
-    elif (tally.total or 0) < expected:
-        help_ = ["No row of the table was left out; look for a missing area or category."]
-    return InputError(" ".join([fault, *(help_ or ["Look for subtotals and repeated rows."])]))
+    if tally.negative:  # a row too many, or too few, can move the total either way
+        help_ = (
+            " ".join(islice(clues, _CLUES)) or "Look for subtotals, and repeated or missing rows."
+        )
+    elif (tally.total or 0) > expected:
+        help_ = " ".join(islice(clues, _CLUES)) or "Look for subtotals and repeated rows."
+    elif tally.dropped:
+        help_ = f"The difference may be in the {plural(tally.dropped, 'row')} left out."
+    else:
+        help_ = "No row of the table was left out; look for a missing area or category."
+    return InputError(f"{fault} {help_}")
 
 
 def _as_multiple(total: Decimal, expected: Decimal) -> str | None:
     """Each further breakdown of the same people adds the whole again, or nearly so if rounded."""
     small, large = sorted((total, expected))
-    if not small or (times := round(large / small)) < 2:
+    if small <= 0 or (times := round(large / small)) < 2:
         return None
     rest = large - times * small
     if abs(rest) > small / 100:
@@ -96,9 +100,8 @@ def _as_multiple(total: Decimal, expected: Decimal) -> str | None:
 def _clues(cells: Cells, expected: float) -> Iterator[str]:
     """Keys or rows that hold the excess, or the expected total by themselves."""
     counts = cells.rows[str(cells.count)].cast(pl.Float64).to_numpy()
-    total = float(cells.tally.total or 0)
-    excess, slack = total - expected, ROUNDING * total
-    if excess <= slack:
+    excess, slack = float(cells.tally.total or 0) - expected, ROUNDING * cells.tally.sum_of_sizes
+    if abs(excess) <= slack:
         yield "They differ in the last digits only, as a sum in floating point may."
         return
     sums = {}
@@ -125,7 +128,8 @@ def _clues(cells: Cells, expected: float) -> Iterator[str]:
 
 def _rows_holding(counts: Floats, wanted: float, slack: float) -> list[tuple[int, int, str]]:
     """One row, or else a run of rows, or else two rows anywhere."""
-    if (single := _matches(counts, wanted, slack)).size:
+    # The search for several rows needs a running sum that rises.
+    if (single := _matches(counts, wanted, slack)).size or counts.min() < 0:
         return [(row, row, "") for row in single]
     filled = np.flatnonzero(counts)
     values = counts[filled]
@@ -142,8 +146,8 @@ def _rows_holding(counts: Floats, wanted: float, slack: float) -> list[tuple[int
     return [(pair.min(), pair.max(), "and") for pair in rows]
 
 
-def _file_clues(areas: Mapping[str, pl.DataFrame], excess: float, total: float) -> Iterator[str]:
-    names, slack = list(areas), ROUNDING * total
+def _file_clues(areas: Mapping[str, pl.DataFrame], excess: float, sizes: float) -> Iterator[str]:
+    names, slack = list(areas), ROUNDING * sizes
     totals = [frame.to_series(-1).to_numpy() for frame in areas.values()]
     for file in _matches(np.array([values.sum() for values in totals]), excess, slack):
         yield f"The file {names[file]} holds the difference."

@@ -5,6 +5,7 @@ draw a warning. So do keys that differ in case, quotation marks, dashes, width, 
 or Cyrillic look-alikes, and attributes or upper levels that differ by an accent, point or hyphen.
 """
 
+import math
 from collections.abc import Container, Sequence
 from itertools import permutations
 from typing import NoReturn
@@ -17,6 +18,8 @@ from aidp._errors import TotalWarning
 from aidp.tables.model import SPACES, listing, more, plural, quote, warn
 from aidp.tables.reading._refusals import ROW, literal, refuse, refuse_any
 from aidp.tables.reading.cells import BlankKeys, Cells, Mask, is_rising, loosely, same_sums, tidy
+
+_SIZE, _CELLS = "\0size", "\0cells"
 
 
 def check_blanks(cells: Cells, listed: Container[str] = ()) -> None:
@@ -109,24 +112,24 @@ def _subtotals_add_up(cells: Cells, blanks: BlankKeys) -> bool:
     below = cells.tree.sums(values - stated)
     group = np.zeros(1)  # the sum of the cells under the nearest ancestor that has any
     for level, sums in enumerate(below):
-        group = np.where(sums > 0, sums, cells.tree.down(level - 1, group) if level else group)
-    return _add_up(stated, group)
+        group = np.where(sums != 0, sums, cells.tree.down(level - 1, group) if level else group)
+    return _add_up(cells, stated, group)
 
 
 def _areas_add_up(cells: Cells, blank: Mask, level: int) -> bool:
     sums = (cells.tree.sums(cells.area_totals() * mask)[level] for mask in (blank, ~blank))
-    return cells.count is not None and _add_up(*sums)
+    return cells.count is not None and _add_up(cells, *sums)
 
 
 def _category_adds_up(cells: Cells, axis: int) -> bool:
     if cells.count is None:
         return False
     values = cells.sums(len(cells.levels), (axis,)).reshape(-1, cells.shape[-1])
-    return _add_up(values[0], values[1:].sum(axis=0))
+    return _add_up(cells, values[0], values[1:].sum(axis=0))
 
 
-def _add_up(stated: np.ndarray, sums: np.ndarray) -> bool:
-    return bool(same_sums(stated, sums)[stated > 0].all())
+def _add_up(cells: Cells, stated: np.ndarray, sums: np.ndarray) -> bool:
+    return bool(same_sums(stated, sums, cells.tally.negative)[stated != 0].all())
 
 
 def subtotal_rows(cells: Cells) -> Mask:
@@ -201,6 +204,39 @@ def check_repeats(cells: Cells) -> None:
     named = literal(listing(key.row(0)))
     fault = f"the key ({named}) is a duplicate of row {original!r}"
     refuse(repeats, keys[-1], fault, f"Each cell needs one row. {cells.remedies.duplicate_key}")
+
+
+def warn_of_uneven_list(cells: Cells, rows: pl.DataFrame, listed: pl.DataFrame) -> None:
+    """Every area gets every category, whatever `listed` says. `rows` have their keys as text."""
+    keys, categories = cells.keys, cells.keys.table.categories
+    areas = keys.areas(len(cells.levels)).select(pl.all().cast(pl.String).fill_null(""))
+    combinations = pl.DataFrame(
+        names.gather(categories.codes(categories.attributes, axis))
+        for axis, names in enumerate(cells.categories)
+    )
+    # A row of the list stands for the areas below it, by the combinations that agree with it.
+    covered = listed.with_columns(pl.lit(1, pl.Int64).alias(_CELLS))
+    for side in (areas, combinations):
+        shared = [name for name in side.columns if name in listed.columns]
+        sizes = side.group_by(shared).len(_SIZE)
+        covered = (
+            covered.join(sizes, on=shared).with_columns(pl.col(_CELLS) * pl.col(_SIZE)).drop(_SIZE)
+        )
+    if not (added := math.prod(cells.shape) - int(covered[_CELLS].sum())):
+        return
+    message = (
+        f"the list of {listing(listed.columns)} gives each area its own categories, but categories "
+        f"cannot differ by area, so {plural(added, 'unlisted cell')} will be published too, with "
+        "noise. To avoid that, name such a column as the last level, and not as an attribute"
+    )
+    own = [name for name in listed.columns if name in rows.columns]
+    unlisted = rows.with_columns(pl.col(own).fill_null("")).join(listed, on=own, how="anti")
+    if cells.count and (unlisted := unlisted.filter(pl.col(cells.count) != 0).sort(ROW)).height:
+        message += (
+            f"; row {unlisted[ROW][0]} ({listing(unlisted.select(own).row(0))})"
+            f"{more(unlisted.height, 'like')} is not in the list, yet has people and is counted"
+        )
+    warn(message)
 
 
 def hint_at_groupings(cells: Cells) -> None:

@@ -7,7 +7,8 @@ many groups that their chance is below `_CERTAIN`.
 
 Exact sums of neighbouring rows are refused if their chance is below `_CERTAIN`. They draw a warning
 below `_SUSPECT`, or in a short list that reads as nested sums. So do a largest count that others
-add up to, and a code such as DE1 within 2% of the sum of those that it starts.
+add up to, and a code such as DE1 within 2% of the sum of those that it starts. These signs of a
+place are sought among the positive values only.
 """
 
 import math
@@ -75,6 +76,14 @@ class Siblings:
     def first(self) -> Indices:
         return np.cumsum(self.sizes) - self.sizes
 
+    @cached_property
+    def negative(self) -> float:
+        """The sum of the sizes of the values below zero."""
+        return -float(self.values[self.values < 0].sum())
+
+    def same(self, one: np.ndarray, other: Floats) -> Mask:
+        return same_sums(one, other, self.negative)
+
     def group(self, members: Indices) -> Indices:
         return np.searchsorted(self.first, members, side="right") - 1
 
@@ -118,13 +127,15 @@ def by_key(siblings: Siblings) -> list[Finding]:
     if named.size:
         values, group = siblings.values[named], siblings.group(named)
         stated = np.bincount(group, values, totals.size)[group]
-        others = totals[group] - stated
-        adds_up = same_sums(2 * values, totals[group]) | same_sums(2 * stated, totals[group])
-        adds_up |= same_sums(values + stated, totals[group])
-        adds_up &= values > 0
+        has_others = ~siblings.same(stated, totals[group])
+        adds_up = siblings.same(2 * values, totals[group]) | siblings.same(
+            2 * stated, totals[group]
+        )
+        adds_up |= siblings.same(values + stated, totals[group])
+        adds_up &= values != 0
         # One name that adds up in few of its groups is a coincidence. A row alone is no evidence.
         code = siblings.keys.codes[siblings.entry(named)]
-        score = np.bincount(code, np.where(adds_up, 1, -1.0 * ((others > 0) & (values > 0))))
+        score = np.bincount(code, np.where(adds_up, 1, -1.0 * (has_others & (values != 0))))
         if (adds_up := adds_up & (score[code] >= 0)).any():
             subtotals = named[adds_up]
             findings += [siblings.finding(subtotals, _SUM_OF_OTHERS, certain=True, by_name=True)]
@@ -136,15 +147,19 @@ def by_key(siblings: Siblings) -> list[Finding]:
 
 def _halves(siblings: Siblings, totals: Floats) -> list[Finding]:
     """Counts that are half of their group. In a few groups, chance explains it."""
-    largest = siblings.up(siblings.values, np.maximum)
-    halved = same_sums(2 * largest, totals) & (totals > 0)
+    candidates = siblings.values
+    if siblings.negative:  # otherwise only the largest can be the half
+        is_half = siblings.same(2 * candidates, np.repeat(totals, siblings.sizes))
+        candidates = np.where(is_half, candidates, -np.inf)
+    largest = siblings.up(candidates, np.maximum)
+    halved = siblings.same(2 * largest, totals) & (largest != 0)
     if not halved.any():
         return []
-    crowded = siblings.up(siblings.values > 0) > 2
+    crowded = siblings.up(siblings.values != 0) > 2
     if 2 * np.count_nonzero(halved & crowded) <= np.count_nonzero(crowded):
         return []
     members = np.flatnonzero(
-        siblings.values >= np.repeat(np.where(halved, largest, np.inf), siblings.sizes)
+        candidates >= np.repeat(np.where(halved, largest, np.inf), siblings.sizes)
     )
     names, group = siblings.names(members), siblings.group(members)
     marks = [(names.str.contains(_CODE), True)]
@@ -158,12 +173,12 @@ def _halves(siblings: Siblings, totals: Floats) -> list[Finding]:
             subtotals = members[marked.to_numpy()]
             return [siblings.finding(subtotals, _SUM_OF_OTHERS, certain=True, by_name=by_name)]
     members = members[crowded[group]]
-    if np.median(as_whole(siblings.values[members])) < _SMALL:
+    if np.median(np.abs(as_whole(siblings.values[members]))) < _SMALL:
         return []
     one_key = siblings.names(members).n_unique() == 1
     if siblings.entries is not None and not one_key:
         return []  # a total is the same category in every area
-    whole = as_whole(siblings.values)
+    whole = np.abs(as_whole(siblings.values))
     chance = chance_of_sums(whole[members], siblings.up(whole, np.gcd)[siblings.group(members)])
     # Any choice of the groups might have matched.
     chance += np.count_nonzero(crowded) * math.log(2)
@@ -210,7 +225,7 @@ def by_place(cells: Cells, siblings: Siblings) -> list[Finding]:
             certain = probability < _CERTAIN
             findings += [Finding(column, entries, sign, certain, selects, total_of_parts=parts)]
     is_flat = siblings.sizes.size == 1 and siblings.values.size <= _WINDOW
-    if is_flat and largest_is_a_sum(as_whole(siblings.values)):
+    if is_flat and not siblings.negative and largest_is_a_sum(as_whole(siblings.values)):
         largest = np.array([siblings.values.argmax()])
         sign = "has the sum of some of the other rows"
         findings += [siblings.finding(largest, sign, certain=False, by_name=False)]

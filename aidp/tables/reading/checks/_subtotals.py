@@ -9,7 +9,7 @@ import numpy as np
 
 from aidp._errors import InputError, TotalWarning
 from aidp._validation import Floats, Indices
-from aidp.tables.model import more, plural, quote, warn
+from aidp.tables.model import more, quote, warn
 from aidp.tables.reading._refusals import ROW
 from aidp.tables.reading.cells import ROUNDING, Cells
 from aidp.tables.reading.checks._subtotal_signs import (
@@ -22,7 +22,6 @@ from aidp.tables.reading.checks._subtotal_signs import (
 
 # Attributes are examined in sums of neighbouring areas, with about this many entries in all.
 _ENTRIES = 2**14
-_ADVISED = 5  # keys that a remedy spells out
 
 
 def check_subtotals(cells: Cells, wrong_total: str | None = None) -> None:
@@ -30,7 +29,7 @@ def check_subtotals(cells: Cells, wrong_total: str | None = None) -> None:
 
     A refusal opens with what is known of a `wrong_total`.
     """
-    if cells.count is None or not cells.tally.total:
+    if cells.count is None or not cells.tally.sum_of_sizes:
         return
     findings: list[Finding] = []
     for axis in range(len(cells.by)):
@@ -133,11 +132,8 @@ def _remedy(cells: Cells, findings: list[Finding]) -> str:
             advice += f"; without them it is {parts:,.15g}"
         return f"{advice}. {cells.remedies.subtotal}"
     left = float(cells.rows[str(cells.count)].filter(kept).sum())
-    way = cells.remedies.leave_out(keys[:_ADVISED])
-    if len(keys) > _ADVISED:
-        way += f", and likewise for {plural(len(keys) - _ADVISED, 'more key')}"
-    advice += f". To leave them out, {way}; that leaves {left:,.15g}"
-    if 2 * left != total and _loses_people(cells, keys):
+    advice += f". To leave them out, {cells.remedies.leave_out(keys)}; that leaves {left:,.15g}"
+    if 2 * left != total and not cells.tally.negative and _loses_people(cells, keys):
         advice += ", but it loses people who are counted in no other row"
     return f"{advice}."
 
@@ -151,9 +147,12 @@ def _loses_people(cells: Cells, keys: list[tuple[str, str]]) -> bool:
         column = cells.column(name)
         return column.names.is_in([key for c, key in keys if c == name]).to_numpy()[column.codes]
 
-    for axis, name in enumerate(cells.by):
-        left = np.compress(~dropped(name), values, axis).sum(axis, keepdims=True)
-        if (np.compress(dropped(name), values, axis) > left * (1 + ROUNDING)).any():
+    axes = list(map(dropped, cells.by))
+    if (combinations := cells.keys.combinations) is not None:  # they all lie along one axis
+        axes = [np.any([gone[own] for gone, own in zip(axes, combinations.T, strict=True)], axis=0)]
+    for axis, gone in enumerate(axes):
+        left = np.compress(~gone, values, axis).sum(axis, keepdims=True)
+        if (np.compress(gone, values, axis) > left * (1 + ROUNDING)).any():
             return True
         values = left
     # A subtotal of subtotals has only such rows below it: `claimed` is the least that it states.

@@ -26,7 +26,7 @@ from aidp.tables.reading.layout import WIDTH, Header
 # The cell after the header's last, where a row with too many ends up.
 _BEYOND = "\0beyond"
 
-_NEWLINE, _QUOTE = b'\n"'
+_NEWLINE, _RETURN, _QUOTE = b'\n\r"'
 _CHUNK = 2**18
 
 _UNNAMED = "\0unnamed"
@@ -78,13 +78,34 @@ class Delimited:
         Unless every row is as wide as the header, `WIDTH` and `_BEYOND` may come with them.
         """
         rows = None
-        if not (self.spaced and b'"' in self.data):
+        if b'"' not in self.data or not (self.spaced or self._has_undoubled_quote):
             rows = self._read_quickly(positions, whole)
         if rows is None:
             return self._read_carefully(positions | {_BEYOND: self.width}, inspect)
         if self.spaced:
             rows = rows.with_columns(pl.col(pl.String).str.strip_chars_start(" "))
         return rows.with_row_index(ROW, offset=self.header.last_row + 1)
+
+    @cached_property
+    def _has_undoubled_quote(self) -> bool:
+        """Whether a key or a count is written as "a \\"b\\" c", whose marks Polars would drop."""
+        text = np.frombuffer(self.data, np.uint8)
+        for start in range(self._start, text.size, _CHUNK):
+            chunk = text[start : start + _CHUNK + 2]
+            quote = chunk == _QUOTE
+            plain = (
+                ~quote & (chunk != ord(self.separator)) & (chunk != _NEWLINE) & (chunk != _RETURN)
+            )
+            if (plain[:-2] & quote[1:-1] & plain[2:]).any():
+                break
+        else:
+            return False
+        # The slower search tells whether that mark is in a quoted cell of a column that is used.
+        end = re.escape(self.separator)
+        cell = rf'(?:"[^"\n]*+"|[^"\n{end}]++)*+{end}|[^\n{end}]*+{end}'
+        before = "|".join(f"(?>{cell}){{{position}}}" for position in self.header.columns.values())
+        pattern = rf'(?m)^(?:{before})"(?:[^"\n]++|"")*+"[^\r\n{end}]'
+        return re.compile(pattern.encode()).search(self.data, self._start) is not None
 
     def _read_quickly(
         self, positions: dict[str, int], whole: Collection[str]
@@ -171,9 +192,11 @@ class Delimited:
                         self.check_quotation(row, cells)
                     row = first + reader.line_num
             except csv.Error as error:
+                spark = ", and not as \\\": Spark does so with the option escape='\"'"
                 raise InputError(
                     f"row {row}: a quotation mark is not closed, or a line break is out of place "
-                    f'({reason(error)}). Inside a quoted cell, write a quotation mark as "".'
+                    f'({reason(error)}). Inside a quoted cell, write a quotation mark as ""'
+                    + (f"{spark}." if '\\"' in self.line(row) else ".")
                 ) from None
 
         schema = {ROW: pl.UInt32, WIDTH: pl.UInt32} | dict.fromkeys(positions, pl.String)
@@ -192,7 +215,7 @@ class Delimited:
         )
         counts = [line[position] for line in inner for position in self.header.counts.values()]
         if self.header.of_records or any(
-            re.match(r" ?\d" if self.spaced else r"\d", count) for count in counts
+            re.match(r" ?-?\d" if self.spaced else r"-?\d", count) for count in counts
         ):
             raise InputError(f"{fault}; if not, remove the line breaks from that cell.")
         warn(fault, TotalWarning)

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
@@ -21,7 +21,8 @@ from aidp.tables.reading._refusals import FOR_FRAME, ROW, check_row_limit
 from aidp.tables.reading.cells import parse_counts
 from aidp.tables.reading.layout import Body, Header, header_of, up_to_last_row
 
-_STDERR = threading.Lock()
+_SETTINGS = threading.Lock()  # of the whole process
+_LENIENT = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "POLARS_IMPORT_INTERVAL_AS_STRUCT"
 
 _MOST_PLACES = 18
 
@@ -68,12 +69,31 @@ def as_text(keys: pl.Series) -> pl.Series:
     if keys.dtype.is_nested() or keys.dtype in (pl.Object, pl.Duration):
         raise InputError(f"column {keys.name!r} must hold text or numbers, not {keys.dtype}")
     if keys.dtype.is_float():
+        check_float_keys(keys.name, keys.to_numpy())
         # A column of whole codes turns to floating point wherever it once had a gap.
         return keys.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     try:
         return keys.cast(pl.String)
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"column {keys.name!r} must hold text or numbers: {error}") from error
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        fault = f"column {keys.name!r} must hold text or numbers, not {keys.dtype}"
+        raise InputError(f"{fault} ({reason(error)})") from error
+
+
+def check_float_keys(title: str, keys: NDArray[np.floating]) -> None:
+    """Refuse keys with more digits than their type holds: two codes may have become one."""
+    kind, keys = np.finfo(keys.dtype), keys[np.isfinite(keys)]
+    lost = keys[np.abs(keys) >= 2 ** (kind.nmant + 1)]
+    if kind.bits < 64 and not lost.size:
+        fractions = np.unique(keys[keys % 1 != 0])
+        shortened = np.char.mod(f"%.{kind.precision}g", fractions).astype(keys.dtype)
+        lost = fractions[shortened != fractions]
+    if lost.size:
+        raise InputError(
+            f"column {title!r} is stored as {kind.dtype}, which holds {kind.precision} digits, and "
+            f"its key {np.format_float_positional(lost.min(), trim='-')} needs more, so different "
+            "keys may have become one. Take the keys from their source as text or integers; "
+            "converting this column would not tell them apart again"
+        )
 
 
 def _as_stored(counts: pl.Series, title: str, real: bool) -> pl.Series:
@@ -93,6 +113,8 @@ def as_keys(column: Any) -> pl.Series:
     """A series of either kind. Those of pandas come without the need for PyArrow."""
     if isinstance(column, pl.Series):
         return column
+    if getattr(column.dtype, "categories", column).dtype.kind == "f":
+        check_float_keys(str(column.name), np.asarray(column.dropna()))  # before it is widened
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return _from_numpy(column.to_numpy())
     return _text(column)
@@ -176,19 +198,23 @@ def _read_columns(
     kind: str, scan_of: Callable[[bytes], pl.LazyFrame], data: bytes, options: ReadOptions
 ) -> Body:
     try:
-        with _panics_unprinted():
+        with _SETTINGS, _panics_unprinted(), _any_column_type():
             scan = scan_of(data)
-            header = header_of(scan.collect_schema().names(), options)
+            schema = scan.collect_schema()
+            header = header_of(schema.names(), options)
+            for key, position in header.keys.items():  # some types cannot even be read
+                as_text(pl.Series(key, dtype=schema.dtypes()[position]))
             check_row_limit(height := scan.select(pl.len()).collect().item())
             columns = (pl.nth(i).alias(name) for name, i in header.columns.items())
             # Records have no column to read if their folders give all the keys.
             numbers = pl.int_range(1, height + 1, dtype=pl.UInt32, eager=True).alias(ROW)
             rows = pl.DataFrame([numbers, *scan.select(columns).collect()])
+            rows = rows.with_columns(as_text(rows[key]) for key in header.keys)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(
-            f"cannot read the {kind} file; it may be damaged ({reason(error)})"
+            f"cannot read the {kind} file; it may be damaged, or have a column of a type that "
+            f"Polars cannot read ({reason(error)})"
         ) from error
-    rows = rows.with_columns(as_text(rows[key]) for key in header.keys)
     body = up_to_last_row(rows, header, options)
     titles = zip(header.count_columns, header.counts, strict=False)
     counts = (_as_stored(body.rows[name], title, options.real) for name, title in titles)
@@ -200,9 +226,29 @@ def _scan_arrow(data: bytes) -> pl.LazyFrame:
 
 
 @contextmanager
+def _any_column_type() -> Iterator[None]:
+    """Keep Polars from failing on a column that is not used, and from misreading one that is.
+
+    It gives up on a whole file that has an interval, or a time zone such as +05:30. Before
+    version 2 it also takes a period of pandas for its number, so that the year 2020 is 50.
+    """
+    reload = getattr(pl.Config, "reload_env_vars", lambda: None)
+    with ExitStack() as undo:
+        undo.callback(reload)
+        for name in set(_LENIENT) - os.environ.keys():
+            os.environ[name] = "1"
+            undo.callback(os.environ.pop, name)
+        reload()
+        with suppress(ValueError):  # the caller has registered it
+            pl.register_extension_type("pandas.period", pl.Extension)
+            undo.callback(pl.unregister_extension_type, "pandas.period")
+        yield
+
+
+@contextmanager
 def _panics_unprinted() -> Iterator[None]:
     """Rust writes a panic to the terminal before Python can catch it."""
-    with _STDERR, open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         terminal = os.dup(2)
         os.dup2(nowhere.fileno(), 2)
         try:

@@ -17,12 +17,14 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from aidp._errors import InputError
 from aidp.tables.model import listing, plain, quote
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._refusals import ROW, STORED, UNCALCULATED
+from aidp.tables.reading.formats._frames import check_float_keys
 from aidp.tables.reading.layout import (
     HEADER_SEARCH,
     Body,
@@ -49,6 +51,8 @@ def read_workbook(data: bytes, options: ReadOptions) -> Body:
         if name in header.count_columns:
             numbers = [float(value) if type(value) in (int, float) else None for value in values]
             columns.append(pl.Series(name + STORED, numbers, pl.Float64))
+        elif name in header.keys:
+            check_float_keys(name, np.array([v for v in values if type(v) in (int, float)], float))
     rows = pl.DataFrame(columns).with_row_index(ROW, offset=header.last_row + 1)
     table = table_body(rows, header, options, lambda row: list(map(_text, grid[row - 1])))
     return replace(table, workbook=True)

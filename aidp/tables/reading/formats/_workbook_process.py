@@ -48,7 +48,8 @@ def _with_faults_as_text(data: bytes, uncalculated: str) -> bytes:
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(result, "w") as target:
         names = source.namelist()
-        stale = "xl/workbook.xml" in names and b'CalcOnLoad="1"' in source.read("xl/workbook.xml")
+        settings = source.read("xl/workbook.xml") if "xl/workbook.xml" in names else b""
+        stale = bool(re.search(rb"""CalcOnLoad=["'](1|true)""", settings))
         for name in names:
             part = source.read(name)
             if name == "content.xml":
@@ -63,11 +64,11 @@ def _with_faults_as_text(data: bytes, uncalculated: str) -> bytes:
 def _mark_formulas(xml: bytes, mark: str, stale: bool) -> bytes:
     if b"<f" not in xml and b":f" not in xml:
         return xml
-    # Some writers give every formula the value 0 and ask for a recalculation on loading.
-    stale = stale and all(cell["value"] in (None, b"", b"0") for cell in _FORMULA.finditer(xml))
+    # Some writers give a formula the value 0 by default, and ask for a recalculation on loading.
+    no_value = (None, b"", b"0") if stale else (None, b"")
 
     def marked(cell: re.Match[bytes]) -> bytes:
-        if b'"str"' in cell["attributes"] or (cell["value"] and not stale):
+        if b'"str"' in cell["attributes"] or cell["value"] not in no_value:
             return cell[0]
         ns, attributes = cell["ns"], re.sub(rb"\st=\S+", b"", cell["attributes"])
         return b'<%sc%s t="str"><%sv>%s</%sv></%sc>' % (ns, attributes, ns, mark.encode(), ns, ns)

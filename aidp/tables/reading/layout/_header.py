@@ -273,7 +273,7 @@ def _refuse_data_above(page: Page, header: Header) -> None:
     titled = [position for position, title in enumerate(header.titles) if title]
     position = [*header.keys.values(), *header.counts.values()][-1]
     for row, (last, cells) in page.items():
-        has_number = re.fullmatch(r"\d[\d\s.,']*", _title_at(cells, position))
+        has_number = re.fullmatch(r"[-−]?\d[\d\s.,']*", _title_at(cells, position))
         is_full = len(cells) == len(header.titles) and all(_title_at(cells, i) for i in titled)
         is_data: object = is_full and titled[1:] and has_number
         if header.of_records:

@@ -21,6 +21,7 @@ from aidp.tables.reading._refusals import (
     is_blank,
     refuse_any,
     refuse_error_values,
+    refuse_uncalculated,
 )
 from aidp.tables.reading.cells import tidy
 from aidp.tables.reading.layout._body import Body
@@ -33,21 +34,28 @@ def selected_rows(body: Body, options: ReadOptions, seen: set[str] | None) -> pl
         return _select(rows, [c for c in options.conditions if c.column in columns], seen)
 
     rows, columns = body.rows, body.header.keys
-    cut = options.code_cut if options.code_cut and options.code_cut.column in columns else None
+    cuts: list[Cut] = []  # a public list may have the columns of only some
+    for cut in options.cuts:
+        if options.uncut(cut.column, cuts) in columns:
+            cuts.append(cut)
     if options.fill_down:
-        levels = [cut.column if cut and key in cut.names else key for key in options.levels]
-        rows = _fill_down(body, levels, options.by)
+        levels = [options.uncut(key, cuts) for key in options.levels]
+        by = [column for key in options.by if (column := options.uncut(key, cuts)) not in levels]
+        rows = _fill_down(body, levels, by)
         if options.records and not rows.equals(body.rows):
             warn(
                 "--fill-down gives some records the keys of the record above. If a blank means "
                 "'unknown', one person decides where others are counted, and is not protected",
                 PrivacyWarning,
             )
-    rows = select(rows, [name for name in columns if not (cut and name in cut.names)])
+    for condition in options.conditions if body.workbook else ():
+        if condition.column in columns:
+            refuse_uncalculated(rows, condition.column)
+    rows = select(rows, columns.keys() - {name for cut in cuts for name in cut.names})
     for name in columns if body.workbook else ():
-        if name in (*options.key_names, options.id_column) or (cut and name == cut.column):
+        if name in (*options.key_names, options.id_column, *(cut.column for cut in cuts)):
             refuse_error_values(rows, name)
-    if cut:
+    for cut in cuts:
         rows = select(_cut_codes(rows, cut) if cut.widths else _split_codes(rows, cut), cut.names)
     if options.is_wide and (wide := options.wide_columns):
         rows = select(_stack(body, rows, wide.key, options.count), [wide.key])

@@ -115,5 +115,5 @@ def test_one_refusal_names_every_flag_that_the_counts_need(read):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("value", ["−1.234", "-1.234", "-12.25", "-3", "−1 234,5"])
 def test_a_negative_value_is_refused_in_one_message(read, value):
-    with pytest.raises(InputError, match=r"row 2.*is negative.*inflow and outflow as two"):
+    with pytest.raises(InputError, match=r"row 2.*is negative.*give --signed"):
         read(f'state,pop\na,"{value}"\nb,5\n', ["state"], real=True)

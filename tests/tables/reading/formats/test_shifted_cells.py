@@ -44,3 +44,18 @@ def test_a_short_row_that_only_lacks_its_note_is_read(read):
 def test_a_short_row_among_rows_that_lack_their_notes(total, note):
     with pytest.raises(InputError, match="row 3 has 3 cells"):
         total(f"state,town,pop,area,note\nN,Ash,10,5\nN,25,7\nS,Elm,3,9{note}\n")
+
+
+@pytest.mark.parametrize("key", [r'"Fir \"x\", y"', r'"\"x\""', '"Fir "x" y"'])
+@pytest.mark.parametrize(
+    "top", ["state,town,pop\nA,a,1\nA,{},25\n", "pop,state,town\n1,A,a\n25,A,{}"]
+)
+def test_a_quotation_mark_that_is_not_doubled_is_never_dropped_from_a_key(read, top, key):
+    with pytest.raises(InputError, match=r'row 3: .*write a quotation mark as ""') as refusal:
+        read(top.format(key))
+    assert ("Spark" in str(refusal.value)) == ("\\" in key)
+
+
+def test_other_quotation_marks_and_backslashes_are_read(read):
+    text = 'state,note,town,pop\n"A","a \\"b\\" c","C:\\",1\nA,,"x ""y"" z",2\nA,,a "b" c,3\n'
+    assert read(text) == [("A", "C:\\", 1), ("A", 'a "b" c', 3), ("A", 'x "y" z', 2)]

@@ -1,5 +1,7 @@
 """Merged cells, dates, formulas and stray cells."""
 
+import io
+import zipfile
 from datetime import date, datetime, time, timedelta
 
 import pytest
@@ -52,12 +54,40 @@ def test_a_failed_formula_is_no_zero(read, book, kind, cell, message):
         read(book([HEADER, ["A", "a", 1], ["A", "b", cell]], kind), zero=[""])
 
 
-def test_a_calculated_formula_is_its_value(read, book):
-    def formula(value):
-        return lambda _, sheet, *place: sheet.write_formula(*place, "=X1", None, value)
+def formula(value):
+    return lambda _, sheet, *place: sheet.write_formula(*place, "=X1", None, value)
 
-    grid = [HEADER, [formula("A"), "a", formula(120)], ["A", "b", formula(0)]]
-    assert read(book(grid)) == [("A", "a", 120), ("A", "b", 0)]
+
+def recalculated(data):
+    """As a spreadsheet program saves it: with no request to calculate it on loading."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(result, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(b' fullCalcOnLoad="1"', b""))
+    return result.getvalue()
+
+
+def test_a_formula_of_zero_counts_only_once_it_is_calculated(read, book):
+    data = book([HEADER, [formula("A"), "a", formula(120)], ["A", "b", "=20+5"]])
+    with pytest.raises(InputError, match=r"row 3, column 'pop': .*never calculated"):
+        read(data)
+    assert read(recalculated(data)) == [("A", "a", 120), ("A", "b", 0)]
+
+
+def test_a_formula_that_was_never_calculated_selects_no_rows(read, book):
+    grid = [[*HEADER, "year"], ["A", "a", 120, 2020], ["A", "b", 45, "=D2"]]
+    with pytest.raises(InputError, match=r"row 3, column 'year': .*never calculated"):
+        read(book(grid), where=["year=2020"])
+
+
+def test_a_carriage_return_in_a_key_is_kept(read, book):
+    assert read(book([HEADER, ["A", "a\r\nb", 1]])) == [("A", "a\r\nb", 1)]
+
+
+def test_a_code_too_long_for_a_number_is_refused(read, book):
+    assert read(book([HEADER, ["A", 440010301001000, 1]])) == [("A", "440010301001000", 1)]
+    with pytest.raises(InputError, match=r"'town' is stored as float64.*may have become one"):
+        read(book([HEADER, ["A", 44001030100100001, 1]]))
 
 
 def test_a_stray_far_cell_is_refused(read, book):

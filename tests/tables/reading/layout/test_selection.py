@@ -1,6 +1,7 @@
 """Selecting, filling down and stacking rows, and what is said of them."""
 
 import io
+import re
 
 import polars as pl
 import pytest
@@ -133,3 +134,39 @@ def test_filling_records_down_ties_people_together(read, tmp_path):
     with pytest.warns(PrivacyWarning, match="one person decides where others are counted"):
         rows = read("state,town\nA,a\n,b\n", records=True, domain=[areas], fill_down=True)
     assert rows == [("A", "a", 1), ("A", "b", 1)]
+
+
+CODES = "area,group,pop\n01001,Fyoung,51\n01001,Mold,28\n01002,Fyoung,150\n"
+CUTS = ["area=state:2,town:3", "group=sex:1,rest:3,more:2"]
+
+
+@pytest.mark.parametrize("text", [CODES, CODES.replace("\n01001,M", "\n,M")])
+def test_each_cut_counts(read, text):
+    rows = read(text, by=["sex"], cut=CUTS, fill_down=True)
+    assert rows == [("01", "001", "F", 51), ("01", "001", "M", 28), ("01", "002", "F", 150)]
+    assert read(CODES, cut=CUTS, where=["sex=M", "state=01"]) == [("01", "001", 28)]
+
+
+def test_a_cut_may_divide_a_field_of_an_earlier_one(read):
+    text = 'key,pop\n"F,01001",51\n"M,01002",28\n'
+    rows = read(text, by=["sex"], cut=["key=sex,area", "area=state:2,town:3"])
+    assert rows == [("01", "001", "F", 51), ("01", "002", "M", 28)]
+
+
+def test_two_cuts_cannot_make_one_name(read):
+    with pytest.raises(InputError, match="--cut makes 'town' twice"):
+        read(CODES, cut=[CUTS[0], "group=town:1,rest:5"])
+
+
+@pytest.mark.parametrize("start", ["01,\n", ""])
+def test_following_the_advice_leaves_out_headings(read, start):
+    text = f"code,pop\n{start}01001,5120\n01002,3307\n02,\n02001,8114\n02002,1290\n02003,2266\n"
+    with pytest.raises(InputError, match="are headings and not areas") as refusal:
+        read(text, ["code"])
+    rows = read(text, ["code"], where=re.findall("--where '(.*?)'", str(refusal.value)))
+    assert (len(rows), sum(count for _, count in rows)) == (5, 20_097)
+
+
+def test_an_ordinary_blank_is_not_taken_for_a_heading(read):
+    with pytest.raises(InputError, match=r"is missing\. If a blank means zero"):
+        read("town,pop\nAsh,5\nElm,\nFir,3\n", ["town"])

@@ -10,7 +10,7 @@ from aidp.cli._terminal import console, say, visible
 from aidp.tables import Plan
 from aidp.tables.files import Facts
 from aidp.tables.measuring import Guarantee
-from aidp.tables.model import Settings, as_names, plural
+from aidp.tables.model import Settings, as_names, listing, plural
 from aidp.tables.reading import Tally
 
 _MEASURES = {
@@ -27,9 +27,13 @@ def show_rows(tally: Tally) -> None:
             f"--id drops {plural(tally.capped, 'row')} at random; do not publish that number. "
             "The exact totals count only the rows kept."
         )
-    if tally.added_areas:
-        areas = plural(tally.added_areas, "area")
-        say(f"--domain adds {areas} without a row to the release; do not publish that number.")
+    added = [plural(tally.added_areas, "area")] * bool(tally.added_areas)
+    if keys := [key for _, key in sorted(tally.added_categories)]:
+        added.append(
+            f"{len(keys):,} {'categories' if keys[1:] else 'category'} ({listing(keys, 5)})"
+        )
+    if added:
+        say(f"--domain adds {' and '.join(added)} that no row has; do not publish that.")
 
 
 def show_confirmation(*, confirmed: bool) -> None:

@@ -118,7 +118,7 @@ def test_the_list_of_an_overlay_is_also_the_list_of_the_areas(aidp):
     )
     assert "add one that is in no 'metro' with a blank 'metro'" in aidp(line).stderr
     write(metros=f"{metros} Dale,")
-    assert "--domain adds 2 areas without a row" in aidp(line).stdout
+    assert "--domain adds 2 areas that no row has" in aidp(line).stdout
 
 
 def test_the_added_areas_of_a_folder_include_those_in_no_file(aidp):
@@ -136,3 +136,27 @@ def test_a_subtotal_is_judged_among_listed_combinations(aidp, everyone, loses):
         f"--invariant total {BUDGET} --dry-run"
     ).stderr
     assert "--where 'age!=all'" in said and ("loses people" in said) == loses
+
+
+@pytest.mark.parametrize("source", ["t.csv", "in"])
+def test_a_stray_line_of_a_list_is_named_as_an_added_category(aidp, source):
+    top, ash, elm = "site,source,kwh", "Ash,solar,5", "Elm,storage,9"
+    write(t=f"{top} {ash} {elm}", in__a=f"{top} {ash}", in__b=f"{top} {elm}")
+    write(sites="site Ash Elm Fir", sources="source solar storage ```")
+    said = aidp(
+        f"release {source} {METERS} --domain sites.csv --domain sources.csv --dry-run"
+    ).stdout
+    assert "adds 1 area and 1 category ('```') that no row has" in said
+
+
+def test_a_list_whose_accents_are_coded_differently_needs_tidy_keys(aidp):
+    write(t="town,pop Añasco,5 Elm,9", towns="town An\u0303asco Elm")
+    line = f"release t.csv --count pop --levels town --domain towns.csv --invariant total {BUDGET}"
+    assert "give --keys tidy" in aidp(f"{line} --dry-run").stderr
+    assert aidp(f"{line} --dry-run --keys tidy").exit_code == 0
+
+
+def test_a_listed_category_with_a_stray_point_is_pointed_out(aidp):
+    write(t="town,age,pop Ash,0,5 Ash,1,9 Elm,0,3", bands="age,band 0,young 1,young.")
+    line = f"release t.csv --count pop --levels town --by age,band --invariant total {BUDGET}"
+    assert "'young.' looks like 'young'" in aidp(f"{line} --domain bands.csv --dry-run").stderr

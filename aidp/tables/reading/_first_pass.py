@@ -337,10 +337,12 @@ def _add_tallies(tallies: Sequence[Tally]) -> Tally:
     totals = [tally.total for tally in tallies if tally.total is not None]
     with decimal.localcontext(prec=decimal.MAX_PREC):
         total = sum(totals) if totals else None
+    of_files = [tally.added_categories for tally in tallies if tally.kept]
     return Tally(
         sum(tally.read for tally in tallies),
         sum(tally.dropped for tally in tallies),
         total,
         added_areas=sum(tally.added_areas for tally in tallies),
+        added_categories=frozenset.intersection(*of_files) if of_files else frozenset(),
         negative=math.fsum(tally.negative for tally in tallies),
     )

@@ -32,6 +32,7 @@ class Tally:
     total: int | Decimal | None  # None if the counts were not read
     capped: int | None = None  # of the dropped rows, those beyond a person's cap, if there is one
     added_areas: int = 0  # those of the public lists that have no row
+    added_categories: frozenset[tuple[str, str]] = frozenset()  # likewise, each with its attribute
     negative: float = 0  # the sum of the sizes of the values below zero
 
     @property
@@ -67,10 +68,13 @@ class Cells:
     dropped: int = 0
     capped: int | None = None
     added_areas: int = 0
+    added_categories: frozenset[tuple[str, str]] = frozenset()
 
     @cached_property
     def tally(self) -> Tally:
-        tally = Tally(self.read, self.dropped, None, self.capped, self.added_areas)
+        tally = Tally(
+            self.read, self.dropped, None, self.capped, self.added_areas, self.added_categories
+        )
         if self.count is None:
             return tally
         counts = self.rows[self.count]

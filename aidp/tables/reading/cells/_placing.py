@@ -17,6 +17,7 @@ from aidp.tables.reading.cells._domain import Domain, find_combinations, number_
 from aidp.tables.reading.cells._key_meaning import tidy
 from aidp.tables.reading.cells._key_numbering import (
     Areas,
+    Mask,
     Positions,
     encode,
     encode_all,
@@ -33,7 +34,7 @@ def place(
     areas, listed = Keys(tree, nodes, []), None if domain is None else domain.combinations
     added = 0
     if domain and domain.areas is not None:
-        added = tree.sizes[-1] - int(np.count_nonzero(np.bincount(position)))
+        added = int(_unused(position, tree.sizes[-1]).sum())
     lists = {} if domain is None else domain.overlays
     overlays = [_find_overlay(name, areas, lists, rows, position) for name in options.overlay]
     found = {a: _find_categories(rows, a, domain, remedies) for a in by if a in rows.columns}
@@ -59,7 +60,21 @@ def place(
     rows = rows.select(ROW) if count is None else rows.select(ROW, count)
     provenance = _provenance(options, domain)
     cells = Cells(levels, by, count, tree, nodes, categories, rows, position, remedies, provenance)
-    return replace(cells, listed=listed, overlays=overlays, added_areas=added)
+    unused = frozenset(
+        (name, key)
+        for name, column in found.items()
+        if domain and name in domain.categories
+        for key in column.names.filter(_unused(column.codes, len(column.names)))
+    )
+    return replace(
+        cells, listed=listed, overlays=overlays, added_areas=added, added_categories=unused
+    )
+
+
+def _unused(codes: np.ndarray, size: int) -> Mask:
+    unused = np.ones(size, bool)
+    unused[codes] = False
+    return unused
 
 
 def _provenance(options: ReadOptions, domain: Domain | None) -> Provenance:
@@ -143,8 +158,11 @@ def _refuse_unlisted(
         )
     if not (key := rows[listed.name][0]):
         remedy = f"{if_blank} {remedies.fill_down}".strip()
-    elif remedies.flags and pl.select(tidy(pl.lit(key))).item() != key:
-        remedy = "If it differs from a listed key only in spaces, give --keys tidy."
+    elif remedies.flags and _is_untidy(key, listed):
+        remedy = (
+            "If it differs from a listed key only in spaces or in the coding of its accents, give "
+            "--keys tidy."
+        )
     refuse(rows, listed.name, fault, f"{remedy} {remedies.last_row}".strip())
 
 
@@ -176,6 +194,13 @@ def _find_overlay(
             f"to give its {name!r}; add that column to the list of areas"
         )
     return Coded(column.names, codes)
+
+
+def _is_untidy(key: str, listed: pl.Series) -> bool:
+    """Whether the key is untidy, or the list has an untidy form of it."""
+    if pl.select(tidy(pl.lit(key))).item() != key:
+        return True
+    return key in listed.filter(listed != key).to_frame().select(tidy(pl.first())).to_series()
 
 
 def check_overlays(keys: Keys, root: int) -> None:

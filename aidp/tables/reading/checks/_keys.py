@@ -158,7 +158,8 @@ def _check_column(
     cells: Cells, parents: Sequence[str], level: str, strict: bool, accents: bool
 ) -> None:
     column, key = cells.column(level), pl.col(level)
-    if column.uses_only("0-9A-Z._-") or column.uses_only("0-9a-z._-"):
+    marks = "._-" if accents else "_"  # after a letter, a point or a hyphen may be overlooked
+    if any(map(column.uses_only, [f"0-9A-Z{marks}", f"0-9a-z{marks}", "0-9._-"])):
         return
     loose, padded = loosely(key, accents=accents), key != key.str.strip_chars(SPACES)
     suspects = column.names.to_frame().select(loose.is_duplicated() | (padded & strict))[level]

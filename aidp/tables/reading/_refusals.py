@@ -1,4 +1,7 @@
-"""Refuse a faulty row by its number in the source, and say what to do about it."""
+"""Refuse a faulty row by its number in the source, and say what to do about it.
+
+Rows are numbered as in an editor or a spreadsheet: Parquet and Arrow from 1, and a frame from 0.
+"""
 
 import shlex
 from collections.abc import Iterable

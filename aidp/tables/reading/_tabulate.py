@@ -45,7 +45,8 @@ def tabulate(
         many rows are dropped; that number is confidential.
     contribution : int
         With `id`, the most rows that one person keeps, chosen at random. Pass the same number
-        to `release`, whose exact totals are then those of the rows kept.
+        to `release`, whose exact totals are then those of the rows kept. It sees only the table,
+        so its certificate has no ``id``.
 
     Returns
     -------

@@ -144,6 +144,7 @@ def _keys_of_headings(rows: pl.DataFrame, level: str, no_count: pl.Expr) -> list
 
 
 def read_lists(options: ReadOptions) -> Lists:
+    """--cut, --where, --fill-down and --keys apply to each list that has their columns."""
     lists, for_list = [], options.for_list()
     for path in options.domain:
         try:

@@ -197,6 +197,7 @@ def read_arrow(data: bytes, options: ReadOptions) -> Body:
 def _read_columns(
     kind: str, scan_of: Callable[[bytes], pl.LazyFrame], data: bytes, options: ReadOptions
 ) -> Body:
+    """A damaged file is refused, but the rare damage that claims a huge size aborts the process."""
     try:
         with _SETTINGS, _panics_unprinted(), _any_column_type():
             scan = scan_of(data)

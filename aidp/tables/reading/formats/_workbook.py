@@ -3,6 +3,7 @@
 A date or a time as a key reads 2024-03-01, 2024-03-01 06:15:00 or 00:30. An error value such as
 #DIV/0!, or a formula of an xlsx file that was never calculated, is refused even under --zero ''.
 A note beside the table is ignored, unless it lies so far off that the sheet is too large.
+The parser does not report the merged cells of an ods file, so its merged keys need --fill-down.
 """
 
 import io

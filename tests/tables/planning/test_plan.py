@@ -43,6 +43,7 @@ def test_a_plan_is_the_certificate_of_the_release_with_its_options(table, budget
         certificate = release(table, **result.options[law]).certificate
         for name, error in facts.pop("error").items():
             assert certificate["error"][name] == pytest.approx(error, rel=1e-12)
+        assert facts.pop("caveats") == certificate["caveats"][:-1]  # the last is of the seed
         assert facts.items() <= certificate.items()
 
 

@@ -120,7 +120,10 @@ def test_the_curator_is_told_and_no_file_is(run, tmp_path):
     ("flags", "warned"),
     [
         (["--neighbours=swap"], True),
-        (["--neighbours=swap", "--contribution=2"], False),
+        (
+            ["--neighbours=swap", "--contribution=2"],
+            True,
+        ),  # none is dropped, but that is not public
         ([], False),
     ],
 )

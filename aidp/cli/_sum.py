@@ -14,8 +14,8 @@ from aidp._errors import InputError
 from aidp.cli._terminal import console, plain_messages, say, visible
 from aidp.tables.files import PublishedFiles, staged, table_format, write_table
 from aidp.tables.model import plural
-from aidp.tables.reading import split_names
-from aidp.tables.summing import sum_parts
+from aidp.tables.reading import Condition, split_names
+from aidp.tables.summing import sum_release
 
 _MOST_SHOWN = 200
 
@@ -39,15 +39,28 @@ class SumFlags:
     ] = None
     join: Annotated[
         Path | None,
-        _option("FILE", "A .csv or .parquet table with some of the keys, and your own columns."),
+        _option(
+            "FILE", "Your own table, with some of the keys. It is read like the input of a release."
+        ),
     ] = None
     weight: Annotated[
         str | None, _option("COLUMN", "A column of --join that multiplies each row's cells.")
     ] = None
     where: Annotated[
         list[str] | None,
-        _option("COLUMN=VALUE", "Keep matching cells; != drops them. May be repeated."),
+        _option(
+            "COLUMN=VALUE",
+            "Keep the cells with this label; != drops them. Repeat it for several labels.",
+        ),
     ] = None
+    skip_unmatched: Annotated[
+        bool,
+        _option(
+            " ",
+            "Leave out, and count, the rows of --join that the release lacks.",
+            "--skip-unmatched",
+        ),
+    ] = False
     confidence: Annotated[
         float, _option("NUMBER", "The least chance that an interval holds the true sum.")
     ] = 0.95
@@ -73,33 +86,44 @@ def sum(flags: SumFlags) -> None:
     """
     with plain_messages():
         files = PublishedFiles(flags.release, flags.certificate)
-        if flags.output is None:
-            _show(_sums(files, flags), flags.confidence)
+        sums = _write(files, flags, flags.output) if flags.output else _show(_sums(files, flags))
+        if sums.to_series(-1).has_nulls():
             return
-        suffix = table_format(flags.output)
-        if flags.output.exists() and not flags.force:
-            raise InputError(f"{flags.output} already exists; to replace it, give --force")
-        sources = [*files.tables, files.certificate_path, *filter(None, [flags.join])]
-        with staged([flags.output], sources=sources, force=flags.force) as drafts:
-            sums = _sums(files, flags)
-            with drafts[flags.output].open() as file:
-                write_table(sums, file, suffix)
-        say(f"Wrote {plural(sums.height, 'sum')} to {flags.output}.")
+        if flags.output is None:
+            say(f"Each interval holds the true sum with probability {flags.confidence!r} or more.")
+        if files.certificate.nonnegative:
+            say(
+                "The counts are the table's own, and biased. The errors and intervals are those of "
+                f"the unbiased sums from {files.certificate.facts['measurements']}."
+            )
+
+
+def _write(files: PublishedFiles, flags: SumFlags, output: Path) -> pl.DataFrame:
+    suffix = table_format(output)
+    if output.exists() and not flags.force:
+        raise InputError(f"{output} already exists; to replace it, give --force")
+    others = filter(None, [files.measurements_path, files.certificate_path, flags.join])
+    with staged([output], sources=[*files.tables, *others], force=flags.force) as drafts:
+        sums = _sums(files, flags)
+        with drafts[output].open() as file:
+            write_table(sums, file, suffix)
+    say(f"Wrote {plural(sums.height, 'sum')} to {output}.")
+    return sums
 
 
 def _sums(files: PublishedFiles, flags: SumFlags) -> pl.DataFrame:
-    return sum_parts(
-        files.parts(),
-        files.certificate,
+    return sum_release(
+        files,
         [name for text in flags.by or () for name in split_names(text)],
         join=flags.join,
         weight=flags.weight,
-        where=flags.where or (),
+        where=[Condition.parse(text, str) for text in flags.where or ()],
+        skip_unmatched=flags.skip_unmatched,
         confidence=flags.confidence,
     )
 
 
-def _show(sums: pl.DataFrame, confidence: float) -> None:
+def _show(sums: pl.DataFrame) -> pl.DataFrame:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in sums:
         side = "right" if column.dtype.is_numeric() else "left"
@@ -109,8 +133,7 @@ def _show(sums: pl.DataFrame, confidence: float) -> None:
     console(sys.stdout).print(table)
     if sums.height > _MOST_SHOWN:
         say(f"These are the first {_MOST_SHOWN} of {sums.height:,} sums; -o writes them all.")
-    if not sums.to_series(-1).has_nulls():
-        say(f"Each interval holds the true sum with probability {confidence!r} or more.")
+    return sums
 
 
 def _text(value: object) -> str:

@@ -23,8 +23,10 @@ from aidp.tables.files import (
     certificate,
     describe,
     marginal_frame,
+    measurements_checksum,
     measurements_frame,
     merge_certificates,
+    table_checksum,
     totals_frame,
 )
 from aidp.tables.measuring import Guarantee, check_marginal_counts, measure, swap_reach
@@ -112,13 +114,15 @@ class Publisher:
             calibration.settings.names,
             str(options.count),
         )
-        as_measured = None
+        as_measured, checksums = None, {}
         if self.drawing.measurements:
             as_measured = measurements_frame(keys, names, count, measured)
+            checksums["measurements"] = measurements_checksum(keys, measured).value
         estimate = Estimate(measured, nonnegative=settings.nonnegative)
         del measured  # the rounding needs the memory
         if not settings.real:
             estimate.round(sampler.uniforms)
+        checksums["table"] = table_checksum(keys, estimate.strategy, estimate.cells).value
         errors = StandardErrors(estimate.strategy)
         return Release(
             marginal_frame(keys, count, errors, errors.table.cells, estimate.cells),
@@ -133,6 +137,7 @@ class Publisher:
                 cap=options.cap_facts(),
                 sampler=sampler,
                 disclosed_cells=sum(part.summary.disclosed),
+                checksums=checksums,
             ),
             as_measured,
         )

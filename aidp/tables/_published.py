@@ -1,7 +1,7 @@
 """A release as its users meet it: `Release`, and `aidp.load`, which opens one from its files."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,12 +15,14 @@ from aidp._validation import Floats, Indices, Seed, generator, whole_number
 from aidp.tables.estimating import sample_errors
 from aidp.tables.files import (
     Certificate,
+    OutputFiles,
+    Published,
     PublishedFiles,
+    PublishedFrames,
     ReleasedPart,
     totals_of_parts,
-    whole_table,
 )
-from aidp.tables.summing import bias_of, sum_parts
+from aidp.tables.summing import bias_of, conditions_of, sum_release
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Release:
         *,
         join: Any = None,
         weight: str | None = None,
+        where: Mapping[str, Any] | None = None,
+        skip_unmatched: bool = False,
         confidence: float = 0.95,
     ) -> pl.DataFrame:
         """Add cells into groups, with error bars that allow for the cells' correlated noise.
@@ -64,10 +68,16 @@ class Release:
         join : polars.DataFrame, pandas.DataFrame or path, optional
             A table with some of the release's keys and columns of your own. A row stands for all
             the cells with its keys, which are compared as text. Cells that it omits are left out,
-            and a cell may be in several groups.
+            and a cell may be in several groups. A file is read as the input of a release is.
         weight : str, optional
             A column of `join` by which each row's cells are multiplied, such as 1 and −1 for a
             difference.
+        where : mapping, optional
+            Keeps the cells with one label, or any of a list, in each of these columns, as in
+            ``{"age": "0-17"}``.
+        skip_unmatched : bool
+            Leave out the rows of `join` for which the release has no cell, and count them in a
+            warning. Otherwise they are refused.
         confidence : float
             The least probability that an interval holds the true sum.
 
@@ -75,8 +85,12 @@ class Release:
         -------
         polars.DataFrame
             The columns of `by`, the count, ``std_error``, and the interval from ``low`` to
-            ``high``, both included. A non-negative release is biased, so those three are null,
-            but for the error of 0 in a sum that the invariants give.
+            ``high``, both included.
+
+            A non-negative release is biased. Its count is still the sum of its cells, but the
+            other three are those of the unbiased fit to its `measurements`. So the interval is
+            centred on that fit's sum, and need not hold the count. Without measurements they are
+            null, but for the error of 0 in a sum that the invariants give.
 
         Raises
         ------
@@ -94,15 +108,26 @@ class Release:
         >>> result.sum("zone", join=coast)["std_error"].round(1).to_list()
         [6.0]
         """
-        return sum_parts(
-            self._parts(), self._checked, by, join=join, weight=weight, confidence=confidence
+        return sum_release(
+            self._published,
+            by,
+            join=join,
+            weight=weight,
+            where=conditions_of(where),
+            skip_unmatched=skip_unmatched,
+            confidence=confidence,
         )
 
     def sample_errors(self, size: int, *, rng: Seed = None) -> Floats:
         """Draw the errors of the cells, rounding included, for a statistic that is no sum.
 
         The result has `size` rows, and a column for each row of `table`. Subtract a row from the
-        released counts to get a table that could have been the true one.
+        released counts and compute the statistic again, to see how far the noise moves it.
+
+        This shows spread, and not bias. Noise pulls some statistics one way: it flattens a
+        regression on small cells, and raises their maximum. The draws add their noise to the
+        release's own, so their range then lies further from the truth than the released value
+        does, and is no confidence interval. docs/sums.md has an example of each.
 
         Raises
         ------
@@ -110,24 +135,66 @@ class Release:
             For a non-negative release, whose errors depend on the protected counts.
         """
         size, random = whole_number("size", size), generator(rng)
-        if self._checked.nonnegative:
-            raise InputError(f"the errors cannot be drawn, since {bias_of(self._checked)}")
+        if (certificate := self._published.certificate).nonnegative:
+            raise InputError(f"the errors cannot be drawn, since {bias_of(certificate)}")
         draws = [
-            sample_errors(part.errors.strategy, size, random)[:, self._places(part)]
-            for part in self._parts()
+            sample_errors(part.strategy, size, random)[:, self._places(part)]
+            for part in self._published.parts()
         ]
         return draws[0] if len(draws) == 1 else np.concatenate(draws, axis=1)
 
-    @cached_property
-    def _checked(self) -> Certificate:
-        return Certificate(self.certificate)
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        totals: str | os.PathLike[str] | None = None,
+        measurements: str | os.PathLike[str] | None = None,
+        certificate: str | os.PathLike[str] | None = None,
+        force: bool = False,
+    ) -> None:
+        """Write the files that ``aidp release`` writes: all of them, or none.
+
+        Parameters
+        ----------
+        path : path
+            A ``.csv`` or ``.parquet`` file for the table.
+        totals, measurements : path, optional
+            The same for those frames.
+        certificate : path, optional
+            By default `path`, ending in ``.json``.
+        force : bool
+            Whether to replace existing files.
+
+        Raises
+        ------
+        InputError
+            If a file exists or cannot be written, or the release has no measurements to write.
+        """
+        if not isinstance(force, bool):
+            raise InputError(f"force must be True or False, got {force!r}")
+        files = OutputFiles(
+            table=_path("path", path),
+            totals=_optional_path("totals", totals),
+            measurements=_optional_path("measurements", measurements),
+            certificate=_optional_path("certificate", certificate),
+            force=force,
+        )
+        if files.measurements and self.measurements is None:
+            raise InputError(
+                "this release has no measurements to save; ask for them when it is made, with "
+                "measurements=True"
+            )
+        with files.staged() as write:
+            write(
+                self.table,
+                self.totals if files.totals else None,
+                self.measurements if files.measurements else None,
+                self.certificate,
+            )
 
     @cached_property
-    def _whole(self) -> ReleasedPart:
-        return whole_table(self.table, self._checked)
-
-    def _parts(self) -> Iterable[ReleasedPart]:
-        return [self._whole]
+    def _published(self) -> Published:
+        return PublishedFrames(self.table, Certificate(self.certificate), self.measurements)
 
     def _places(self, part: ReleasedPart) -> Indices | None:
         """Where each of a part's rows of `table` lies in its flattened cells."""
@@ -137,30 +204,26 @@ class Release:
 class _Loaded(Release):
     """Its frames are made when they are first used, so that a sum holds one part at a time."""
 
-    _files: PublishedFiles
+    _published: PublishedFiles
 
     def __init__(self, files: PublishedFiles) -> None:
-        vars(self).update(
-            _files=files, _checked=files.certificate, certificate=files.certificate.facts
-        )
+        vars(self).update(_published=files, certificate=files.certificate.facts)
 
     def __repr__(self) -> str:
-        return f"aidp.load({str(self._files.path)!r})"
+        return f"aidp.load({str(self._published.path)!r})"
 
     @cached_property
     def table(self) -> pl.DataFrame:
-        return pl.concat(part.table(self._checked.count) for part in self._parts())
+        files = self._published
+        return pl.concat(part.table(files.certificate.count) for part in files.parts())
 
     @cached_property
     def totals(self) -> pl.DataFrame:
-        return totals_of_parts(self._parts(), self._checked.count)
+        return totals_of_parts(self._published.parts(), self._published.certificate.count)
 
     @cached_property
     def measurements(self) -> pl.DataFrame | None:
-        return self._files.measurements()
-
-    def _parts(self) -> Iterable[ReleasedPart]:
-        return self._files.parts()
+        return self._published.measurement_rows()
 
     def _places(self, part: ReleasedPart) -> Indices | None:
         return part.in_key_order
@@ -184,14 +247,22 @@ def load(
     -------
     Release
         Its ``totals`` are summed from the cells. ``sum`` reads a folder one part at a time, while
-        ``table`` holds them all.
+        ``table`` holds them all. It has ``measurements`` if the file that its certificate names
+        lies beside it.
 
     Raises
     ------
     InputError
         If a file cannot be read, or the table does not match its certificate.
     """
-    for name, given in ("path", path), ("certificate", certificate or ""):
-        if not isinstance(given, str | os.PathLike):
-            raise InputError(f"{name} must name a file, got {type(given).__name__}")
-    return _Loaded(PublishedFiles(Path(path), Path(certificate) if certificate else None))
+    return _Loaded(PublishedFiles(_path("path", path), _optional_path("certificate", certificate)))
+
+
+def _path(name: str, given: object) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{name} must name a file, got {type(given).__name__}")
+    return Path(given)
+
+
+def _optional_path(name: str, given: object) -> Path | None:
+    return None if given is None or (isinstance(given, str) and not given) else _path(name, given)

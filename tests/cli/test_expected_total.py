@@ -1,5 +1,6 @@
 """--expect-total refuses any other total, and says where the difference may be."""
 
+import json
 import warnings
 from decimal import Decimal
 from pathlib import Path
@@ -37,12 +38,12 @@ def release(counts, expected, **options):
 def test_the_summary_says_whether_the_total_is_confirmed(aidp, typed):
     save(TOWNS)
     plain = aidp(f"release t.csv {RELEASE}")
-    certificate = Path("out.json").read_text()
+    certificate = json.loads(Path("out.json").read_text()) | {"checksum": None}
     confirmed = aidp(f"release t.csv {RELEASE} --force --expect-total {typed}")
     assert "The total is unconfirmed" in plain.stdout
     assert "The total is confirmed" in confirmed.stdout
     assert plain.stderr == confirmed.stderr == ""
-    assert Path("out.json").read_text() == certificate
+    assert json.loads(Path("out.json").read_text()) | {"checksum": None} == certificate
 
 
 def test_a_second_breakdown_of_the_same_people(aidp):

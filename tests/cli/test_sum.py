@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from aidp import InputError, load
-from aidp.tables.files import PublishedFiles, _loading
+from aidp.tables.files import PublishedFiles, _loading, write_json
 from aidp.tables.parts import _draw
 from tests.tables.releases import BANDS, true_counts
 
@@ -92,13 +92,64 @@ def test_the_measurements_rebuild_the_release(release, schema, source, output, m
     assert total.select("pop", "std_error").rows() == [(pl.read_csv("counts.csv")["pop"].sum(), 0)]
 
 
-def test_a_nonnegative_release_points_to_its_measurements(aidp, release):
-    release("counts.csv --by sex,age --nonnegative -o one.csv --measurements measured.csv")
-    assert json.loads(Path("one.json").read_text())["measurements"] == "measured.csv"
-    biased = aidp("sum one.csv --by sex")
+@pytest.mark.parametrize(("source", "output"), [("counts.csv", "one.csv"), ("states", "parts")])
+def test_a_nonnegative_release_uses_the_measurements_beside_it(aidp, release, source, output):
+    release(f"{source} --by sex,age --nonnegative -o {output} --measurements measured.csv")
+    certificate = "parts/certificate.json" if output == "parts" else "one.json"
+    assert json.loads(Path(certificate).read_text())["measurements"] == "measured.csv"
+    assert "unbiased sums from measured.csv" in aidp(f"sum {output} --by sex").stdout
+    both = sums(aidp, f"{output} --by county,state")
+    unbiased = sums(aidp, f"measured.csv --by county,state --certificate {certificate}")
+    assert both.drop("pop").equals(unbiased.drop("pop"))
+    assert "is the input" in aidp(f"sum {output} -o measured.csv --force").stderr
+
+    edited = pl.read_csv("measured.csv", infer_schema=False)
+    edited[-1, "pop"] = "1000"
+    edited.write_csv("measured.csv")
+    assert "measurements cannot be used: " in aidp(f"sum {output} --by sex").stderr
+    Path("measured.csv").unlink()
+    biased = aidp(f"sum {output} --by sex")
     assert biased.exit_code == 0 and "use its measurements, measured.csv" in biased.stderr
-    assert "Each interval" not in biased.stdout
-    assert not sums(aidp, "measured.csv --by sex")["low"].has_nulls()
+    assert "interval" not in biased.stdout
+    assert sums(aidp, f"{output} --by county,state")["pop"].equals(both["pop"])
+
+
+@pytest.mark.parametrize("schema", SCHEMAS)
+def test_a_folders_measurements_may_come_in_any_order(release, schema):
+    release(f"states {schema} -o parts --measurements parts/measured.parquet")
+    path = Path("parts/measured.parquet")
+    rows, expected = pl.read_parquet(path), load(path).sum(["state", "age"])
+    shuffled = rows.sample(fraction=1, shuffle=True, seed=0)
+    for other, parts in (rows.reverse(), 2), (rows.sort("summary_level"), 1), (shuffled, 1):
+        other.write_parquet(path)
+        assert_frame_equal(load(path).sum(["state", "age"]), expected)
+        assert len(list(PublishedFiles(path, None).parts())) == parts
+
+
+def test_the_checksum_covers_a_folder(aidp, release):
+    release("states --by sex,age -o parts")
+    load("parts").save("one.csv")
+    assert sums(aidp, "one.csv --by sex").equals(sums(aidp, "parts --by sex"))
+    part = pl.read_parquet("parts/part-00002.parquet")
+    part[5, "pop"] += 1
+    part.write_parquet("parts/part-00002.parquet")
+    assert "checksum of the table differs" in aidp("sum parts --where state=01").stderr
+
+
+def test_skip_unmatched_counts_what_no_part_has(aidp, release):
+    release("states --by sex,age -o parts")
+    Path("zones.csv").write_text("state,county,zone\n01,Ada,x\n01,Bay,x\n02,Bay,x\n")
+    assert "--skip-unmatched" in aidp("sum parts --join zones.csv").stderr
+    result = aidp("sum parts --join zones.csv --skip-unmatched -o sums.csv")
+    assert "left out 1 of the join table's 3 rows" in result.stderr
+    cells = load("parts").table.filter(pl.col("county").is_in(["Ada", "Bay"]))
+    assert pl.read_csv("sums.csv")["pop"].item() == cells["pop"].sum()
+
+
+def test_dropping_areas_of_one_name_is_pointed_out(aidp, release):
+    release("states --by sex,age -o parts")
+    assert "several areas have county='Kent'" in aidp("sum parts --where county!=Kent").stderr
+    assert not aidp("sum parts --where county!=Kent --where state=01").stderr
 
 
 def test_where_keeps_any_wanted_value_and_no_unwanted_one(aidp, release):
@@ -148,6 +199,10 @@ def test_a_folder_resumes_only_with_the_measurements_that_it_began_with(aidp, re
     command = f"release states --by sex,age --real -o parts {OPTIONS} --no-subtotal-check"
     write = _draw._write
 
+    def without_checksum(record, file):
+        del record["certificate"]["checksum"]
+        write_json(record, file)
+
     def first_only(publisher, number, *arguments):
         if number:
             raise InputError("the disk is full")
@@ -155,8 +210,11 @@ def test_a_folder_resumes_only_with_the_measurements_that_it_began_with(aidp, re
 
     with monkeypatch.context() as patch:
         patch.setattr(_draw, "_write", first_only)
+        # aidp 0.2.0 kept no checksum with a part.
+        patch.setattr(_draw, "write_json", without_checksum)
         assert aidp(f"{command} --measurements parts/measured.csv").exit_code == 1
     assert "differ in --measurements" in aidp(command).stderr
     assert "Resuming: 1 of 2" in aidp(f"{command} --measurements parts/measured.csv").stderr
     rebuilt = load("parts/measured.csv").table
     assert_frame_equal(rebuilt, load("parts").table, rel_tol=0, abs_tol=1e-9)
+    assert load("parts").certificate["checksum"].keys() == {"table", "measurements"}

@@ -21,6 +21,10 @@ KEYS = {"state": list("AAAAABBBC"), "county": list("ppqqqrrst"), "block": list("
 COUNTS = [861, 0, 107, 3, 21, 615, 215, 1, 88]
 
 
+def apart_from_checksum(result):
+    return result.certificate | {"checksum": None}
+
+
 def release(pop=COUNTS, frame=None, **changes):
     frame = pl.DataFrame(KEYS | {"pop": pop}) if frame is None else frame
     usual = {"count": "pop", "levels": list(KEYS), "invariant": "state", "seed": 1}
@@ -69,7 +73,8 @@ def test_only_the_noisy_counts_depend_on_protected_values(real, sampler):
     options = {"real": real, "sampler": sampler, "seed": None, "epsilon": 0.01}
     first, again = release(**options), release(**options)
     other = release([0, 0, 0, 0, 992, 831, 0, 0, 88], **options)
-    assert json.dumps(first.certificate) == json.dumps(other.certificate)
+    first.sum()  # which finds the checksum again from the noisy counts
+    assert json.dumps(apart_from_checksum(first)) == json.dumps(apart_from_checksum(other))
     assert_frame_equal(first.table.drop("pop"), other.table.drop("pop"), check_exact=True)
     assert not first.table.equals(again.table)
     assert first.certificate["private"] is True
@@ -129,7 +134,7 @@ def test_a_seed_repeats_warns_and_is_not_recorded():
         result = release(seed=987654321)
     assert result.table.equals(release(seed=987654321).table)
     assert not result.table.equals(release(seed=0).table)
-    assert result.certificate == release(seed=0).certificate
+    assert apart_from_checksum(result) == apart_from_checksum(release(seed=0))
     assert result.certificate["private"] is False
 
 

@@ -7,4 +7,5 @@ from aidp.tables.estimating._disclosure import (
 )
 from aidp.tables.estimating._estimate import Estimate, sample_errors, simulate, totals_of
 from aidp.tables.estimating._standard_errors import StandardErrors, SumErrors
+from aidp.tables.estimating._sums import add_by
 from aidp.tables.estimating._workload import Workload

@@ -4,7 +4,7 @@ docs/reconciling.md derives both.
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +80,11 @@ class StandardErrors:
 
     def __init__(self, strategy: Strategy) -> None:
         self.strategy, self.table = strategy, strategy.table
-        self._fit = TableLeastSquares(strategy)
+
+    @cached_property
+    def _fit(self) -> TableLeastSquares:
+        """A large list takes dense algebra, which an exact sum does without."""
+        return TableLeastSquares(self.strategy)
 
     def variance(
         self, marginal: Marginal, *, rounded: bool = True, factor: float = 1
@@ -111,7 +115,7 @@ class StandardErrors:
         `sums[i]`. The coarser the marginal, the less time it takes.
         """
         assert marginal.level >= self.strategy.root and not marginal.overlay
-        if not weights.any():
+        if not weights.any() or any(m.gives(marginal) for m in self.strategy.invariants):
             return SumErrors.exact(size)
         owners, roots, parts = self._by_root(marginal, sums, counts, weights)
         noise = np.sum([term_variances(fit, parts) for fit in self._fit.terms], axis=0)

@@ -76,8 +76,6 @@ def term_variances(fit: TermFit, sums: Sums) -> Floats:
     scale = term.weights(attributes).max()
     if not scale or level < term.top + term.exact:
         return result
-    if fit.patches and term.top < tree.depth:
-        result -= _overlay_gains(fit, sums)
 
     def norms(rows: sparse.csr_array, origin: sparse.csr_array) -> Floats:
         """What is only the rounding error of `origin` must not meet a huge variance."""
@@ -102,7 +100,10 @@ def term_variances(fit: TermFit, sums: Sums) -> Floats:
         owner, node, weights = owner[starts], family, means
         result += add_by(owner, rest * norms(means, means), sums.size)
     at_top = fit.subtree_variances[term.top][node] * norms(weights, weights)
-    return np.maximum(result + add_by(owner, at_top, sums.size), 0)
+    result += add_by(owner, at_top, sums.size)
+    if fit.patches and term.top < tree.depth:  # overlays take nothing from a variance of 0
+        result -= _overlay_gains(fit, sums, sums.node[result[sums.sum] > 0])
+    return np.maximum(result, 0)
 
 
 def one_draw(fit: TermFit, sums: Sums) -> Floats:
@@ -120,11 +121,11 @@ def one_draw(fit: TermFit, sums: Sums) -> Floats:
     return 4 * max(variances, default=0) * np.maximum.reduceat(norms, run_starts(sums.sum))
 
 
-def _overlay_gains(fit: TermFit, sums: Sums) -> Floats:
-    """The variance that the overlays' measurements take from each sum."""
+def _overlay_gains(fit: TermFit, sums: Sums, needed: Indices) -> Floats:
+    """The variance that the overlays' measurements take from the sums of `needed` nodes."""
     result, entries, width = np.zeros(sums.size), sums.weights.tocoo(), sums.weights.shape[1]
     nodes, last = sums.node[entries.row], None
-    for place, columns, gains in fit.overlays.gains(sums.marginal.level):
+    for place, columns, gains in fit.overlays.gains(sums.marginal.level, np.unique(needed)):
         if place != last:  # a row for each sum and group of categories in this patch
             last, inside = place, (nodes >= place.start) & (nodes < place.stop)
             keys = sums.sum[entries.row[inside]] * width + entries.col[inside]

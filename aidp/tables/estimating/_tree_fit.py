@@ -207,12 +207,16 @@ class OverlayFit:
                     )
         return {place: np.maximum(variances, 0) for place, variances in found.items()}
 
-    def gains(self, level: int) -> Iterator[tuple[slice, Indices, Floats]]:
+    def gains(self, level: int, needed: Indices) -> Iterator[tuple[slice, Indices, Floats]]:
         """Blocks Z for which the overlays take ZᵀZ from the covariance of a level's nodes.
 
-        Each comes with the nodes that it concerns, and the column of Z for each of them.
+        Each comes with the nodes that it concerns, and the column of Z for each of them. Those
+        that concern none of the `needed` nodes, which are sorted, are never worked out.
         """
         for patch in self._patches:
+            first, end = needed.searchsorted([patch.nodes[level].start, patch.nodes[level].stop])
+            if first == end:
+                continue
             for gains in self._gains(patch, self._factor(patch)[1]):
                 is_last = level == self._table.tree.depth
                 columns = patch.tile if is_last else np.arange(gains[level].shape[1])

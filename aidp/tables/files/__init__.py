@@ -5,28 +5,30 @@ Loading guesses nothing: a file that does not match its certificate is refused.
 
 from aidp.tables.files._certificate import (
     FORMAT_VERSION,
+    Certificate,
     Facts,
     certificate,
     describe,
     merge_certificates,
 )
-from aidp.tables.files._checked_certificate import Certificate
 from aidp.tables.files._formats import (
     TABLE_SUFFIXES,
-    columns_of,
-    is_csv,
-    reading,
-    scan,
+    guarded,
     table_format,
-    unguarded,
     with_text_keys,
     write_csv,
     write_json,
     write_table,
 )
-from aidp.tables.files._loading import PublishedFiles
-from aidp.tables.files._measurements import measurements_frame
-from aidp.tables.files._output_files import OutputFiles, check_writable, naming_files
+from aidp.tables.files._loading import Published, PublishedFiles, PublishedFrames, checksums_of
+from aidp.tables.files._measurements import measurements_checksum, measurements_frame
+from aidp.tables.files._output_files import (
+    OutputFiles,
+    check_writable,
+    naming_files,
+    old_files,
+    warn_of_old_files,
+)
 from aidp.tables.files._staging import (
     Draft,
     check_targets,
@@ -38,11 +40,12 @@ from aidp.tables.files._staging import (
 )
 from aidp.tables.files._table import (
     ReleasedPart,
+    as_written,
     marginal_frame,
     number_rows,
     one_of_each,
     row_keys,
-    whole_table,
+    table_checksum,
 )
 from aidp.tables.files._totals import (
     add_totals,

@@ -1,9 +1,11 @@
 """Write and read the formats of a release: CSV or Parquet for tables, JSON for the certificate.
 
-Only what aidp writes is read here, without a guess. A user's own tables go through `reading`.
+A released CSV file may have been saved again, with semicolons, decimal commas or empty lines.
+Nothing else is guessed here. A user's own tables go through `reading`.
 """
 
 import json
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +14,7 @@ from typing import Any, BinaryIO, Literal
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables.model import listing, reason
+from aidp.tables.model import STD_ERROR, listing, reason
 
 TABLE_SUFFIXES = (".csv", ".parquet")
 
@@ -21,6 +23,7 @@ TABLE_SUFFIXES = (".csv", ".parquet")
 _FORMULA = r"^'*\s*[-+=@＝＋－＠]|^'*[\t\r]"
 _HARMLESS = r"^[-+]([0-9]+(\.[0-9]+)?)?$"
 _NEEDS_CARE = rf'{_FORMULA}|[",\r\n]|^$'
+_LIKE_ZLIB = b"x\x01", b"x^", b"x\xda"
 # Text is made for this many rows at a time, so that its memory is used again.
 _SLICE_ROWS = 2**18
 
@@ -46,13 +49,13 @@ def write_table(table: pl.DataFrame, file: BinaryIO, suffix: str) -> None:
 
 def write_csv(table: pl.DataFrame, file: BinaryIO, *, header: bool = True) -> None:
     if header:
-        pl.DataFrame(schema=_inert(pl.Series(table.columns)).to_list()).write_csv(file)
+        pl.DataFrame(schema=guarded(pl.Series(table.columns)).to_list()).write_csv(file)
     doubtful = [key.name for key in table if not key.dtype.is_numeric() and _needs_care(key)]
     # Deciding value by value what to quote takes as long as the rest of the writing.
     quoting: Literal["necessary", "never"] = "necessary" if doubtful else "never"
     for rows in table.iter_slices(_SLICE_ROWS):
         rows.with_columns(
-            *(_inert(rows[name].cast(pl.String)).alias(name) for name in doubtful),
+            *(guarded(rows[name].cast(pl.String)).alias(name) for name in doubtful),
             *(_formatted_once(column) for column in rows if column.dtype == pl.Float64),
         ).write_csv(file, include_header=False, quote_style=quoting, batch_size=8192)
 
@@ -70,7 +73,7 @@ def _needs_care(keys: pl.Series) -> bool:
     return keys.str.contains(_NEEDS_CARE).any()
 
 
-def _inert(text: pl.Series) -> pl.Series:
+def guarded(text: pl.Series) -> pl.Series:
     """Put an apostrophe, a spreadsheet's mark for text, before whatever it would run."""
     runs = text.str.contains(_FORMULA)
     if not runs.any():
@@ -78,8 +81,8 @@ def _inert(text: pl.Series) -> pl.Series:
     return ("'" + text).zip_with((runs & ~text.str.contains(_HARMLESS)).fill_null(False), text)
 
 
-def unguarded(text: pl.Series) -> pl.Series:
-    """Text from a CSV file, without the apostrophes that `_inert` put there."""
+def _unguarded(text: pl.Series) -> pl.Series:
+    """Text from a CSV file, without the apostrophes that `guarded` put there."""
     if not (marked := text.str.starts_with("'")).any():
         return text
     return text.str.slice(1).zip_with((marked & text.str.contains(_FORMULA)).fill_null(False), text)
@@ -112,43 +115,47 @@ def read_json(path: Path) -> Any:
         raise InputError(f"{path} is no certificate: it is not JSON ({reason(error)})") from None
 
 
-def is_csv(path: Path) -> bool:
-    return table_format(path) == ".csv"
-
-
-def scan(path: Path) -> pl.LazyFrame:
-    """Every column of a CSV file is text. Use the result inside `reading`."""
-    is_text = is_csv(path)
-    path.open("rb").close()  # Polars would take a folder for the files in it
-    if not is_text:
-        return pl.scan_parquet(path.absolute(), glob=False)
-    rows = pl.scan_csv(path.absolute(), infer_schema=False, glob=False)
-    names = rows.collect_schema().names()
-    if twice := [name for name in names if f"{name}_duplicated_0" in names]:
-        raise InputError(f"{path} has two columns called {listing(twice)}")
-    return rows
-
-
 def columns_of(path: Path) -> list[str]:
-    """As they were named before the file was written."""
     with reading(path):
-        names = scan(path).collect_schema().names()
-    return unguarded(pl.Series(names, dtype=pl.String)).to_list() if is_csv(path) else names
+        return _scan(path).collect_schema().names()
+
+
+def count_rows(path: Path) -> int:
+    with reading(path):
+        return _scan(path).select(pl.len()).collect().item()
 
 
 def read_released(path: Path) -> pl.DataFrame:
     with reading(path):
-        return _restored(scan(path).collect(), path)
+        return _restored(_scan(path).collect(), path)
 
 
 def released_batches(path: Path) -> Iterator[pl.DataFrame]:
     with reading(path):
-        for batch in scan(path).collect_batches():
+        for batch in _scan(path).collect_batches():
             yield _restored(batch, path)
 
 
+def _scan(path: Path) -> pl.LazyFrame:
+    """Every column of a CSV file is text, and is named as it was before the file was written."""
+    is_parquet = table_format(path) == ".parquet"
+    with path.open("rb") as file:  # Polars would take a folder for the files in it
+        start = file.read(2)
+    if is_parquet:
+        return pl.scan_parquet(path.absolute(), glob=False)
+    # Polars takes some text that starts with x for a zlib stream, unless a mark precedes it.
+    source = BOM_UTF8 + path.read_bytes() if start in _LIKE_ZLIB else path.absolute()
+    scans = [pl.scan_csv(source, separator=s, infer_schema=False, glob=False) for s in ",;\t"]
+    rows = next((scan for scan in scans if STD_ERROR in scan.collect_schema()), scans[0])
+    names = rows.collect_schema().names()
+    if twice := [name for name in names if f"{name}_duplicated_0" in names]:
+        raise InputError(f"{path} has two columns called {listing(twice)}")
+    return rows.rename(dict(zip(names, _unguarded(pl.Series(names, dtype=pl.String)), strict=True)))
+
+
 def _restored(rows: pl.DataFrame, path: Path) -> pl.DataFrame:
-    if not is_csv(path):
+    if table_format(path) == ".parquet":
         return rows
-    names = unguarded(pl.Series(rows.columns))
-    return pl.DataFrame([unguarded(c).alias(name) for c, name in zip(rows, names, strict=True)])
+    if all(column.has_nulls() for column in rows):
+        rows = rows.filter(~pl.all_horizontal(pl.all().is_null()))
+    return pl.DataFrame(map(_unguarded, rows))

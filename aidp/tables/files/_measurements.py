@@ -3,28 +3,19 @@
 Loading it fits the table again, as the release did before it rounded or clipped.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import polars as pl
 
 from aidp._errors import InputError
-from aidp._validation import Floats
-from aidp.tables.estimating import Estimate, StandardErrors
-from aidp.tables.files._checked_certificate import Certificate, mismatch
-from aidp.tables.files._formats import with_text_keys
-from aidp.tables.files._table import ReleasedPart, keyed_frame, keys_of, numbers
+from aidp._validation import Floats, Indices
+from aidp.tables.estimating import Estimate
+from aidp.tables.files._certificate import Certificate, mismatch
+from aidp.tables.files._checksum import Checksum
+from aidp.tables.files._table import ReleasedPart, in_row_order, keyed_frame, keys_of, numbers
 from aidp.tables.files._totals import stacked
-from aidp.tables.model import (
-    GRAND_TOTAL,
-    STD_ERROR,
-    SUMMARY_LEVEL,
-    Marginal,
-    Measurements,
-    Names,
-    Settings,
-    Strategy,
-)
+from aidp.tables.model import STD_ERROR, SUMMARY_LEVEL, Marginal, Measurements, Names, Strategy
 from aidp.tables.model.keys import Keys
 
 
@@ -34,51 +25,31 @@ def measurements_frame(
     """The exact totals and the noisy measurements, laid out like the totals. The cells are last."""
     strategy, known = measurements.strategy, measurements.exact | measurements.noisy
     frames = {
-        m: _measured_frame(keys, count, strategy, m, known[m])
+        m: keyed_frame(
+            keys,
+            m,
+            pl.Series(count, in_row_order(known[m]), pl.Float64),
+            pl.Series(STD_ERROR, _deviations(strategy, m)),
+        )
         for m in names.marginals
         if m in known
     }
     return stacked(frames, names, names.levels, count)
 
 
-def _measured_frame(
-    keys: Keys, count: str, strategy: Strategy, marginal: Marginal, values: Floats
-) -> pl.DataFrame:
-    """The rows of a marginal as it was measured, or of an exact one."""
+def measurements_checksum(keys: Keys, measurements: Measurements) -> Checksum:
+    """Of the values that the table is fitted to. The other exact totals are sums of these."""
+    strategy = measurements.strategy
+    invariants = {marginal: measurements.exact[marginal] for marginal in strategy.invariants}
+    return Checksum.of(keys, strategy, measurements.noisy | invariants)
+
+
+def _deviations(strategy: Strategy, marginal: Marginal) -> Floats:
+    """Of the noise in each row; 0 for an exact total."""
     variances = strategy.variances(marginal) if marginal in strategy.deviations else 0.0
-    deviations = np.broadcast_to(np.sqrt(variances), values.size).reshape(values.shape)
-    return keyed_frame(
-        keys,
-        count,
-        marginal,
-        values.astype(float, copy=False),
-        np.moveaxis(deviations, -1, 0).ravel(),
-    )
-
-
-def unbiased(certificate: Certificate) -> Certificate:
-    """The certificate of the table that the measurements give."""
-    return Certificate(certificate.facts | {"real": True, "nonnegative": False, "biased": False})
-
-
-def part_of_measurements(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
-    """`certificate` is an `unbiased` one. Within a marginal, the rows may be in any order."""
-    if GRAND_TOTAL in certificate.levels:  # the grand total shares its name, and is never needed
-        rows = rows.filter(pl.col(certificate.levels[0]).is_not_null())
-    by_name = rows.partition_by(SUMMARY_LEVEL, as_dict=True)
-    nothing = rows.clear()
-    keys, _ = keys_of(by_name.get((certificate.cells,), nothing), certificate)
-    settings, strategy = certificate.strategy(keys)
-
-    def values(marginal: Marginal) -> Floats:
-        own = by_name.get((settings.names.name(marginal),), nothing)
-        return _values(own, keys, settings, strategy, marginal, certificate.count)
-
-    noisy = {marginal: values(marginal) for marginal in strategy.deviations}
-    exact = {marginal: values(marginal) for marginal in settings.invariants}
-    cells = Estimate(Measurements(strategy, noisy, exact)).cells
-    cells = np.broadcast_to(cells, keys.table.shape(keys.table.cells))
-    return ReleasedPart(keys, settings, StandardErrors(strategy), cells)
+    table = strategy.table
+    deviations = np.broadcast_to(np.sqrt(variances), table.size(marginal))
+    return in_row_order(deviations.reshape(table.shape(marginal)))
 
 
 def check_measurement_columns(columns: list[str], certificate: Certificate) -> None:
@@ -87,59 +58,118 @@ def check_measurement_columns(columns: list[str], certificate: Certificate) -> N
     certificate.check_columns(columns, SUMMARY_LEVEL)
 
 
+def part_of_measurements(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
+    """`certificate` is an `unbiased` one. The rows may be in any order."""
+    by_name = _without_upper_totals(rows, certificate).partition_by(SUMMARY_LEVEL, as_dict=True)
+    if (certificate.cells,) not in by_name:
+        raise _only_totals()
+    keys, _ = keys_of(by_name[(certificate.cells,)], certificate)
+    settings, strategy = certificate.strategy(keys)
+
+    def values(marginal: Marginal) -> Floats:
+        name = settings.names.name(marginal)
+        own = by_name.get((name,), rows.clear())
+        return _values(own, keys, strategy, marginal, name, certificate)
+
+    noisy = {marginal: values(marginal) for marginal in strategy.deviations}
+    exact = {marginal: values(marginal) for marginal in settings.invariants}
+    measurements, shape = Measurements(strategy, noisy, exact), keys.table.shape(keys.table.cells)
+    return ReleasedPart(
+        keys,
+        settings,
+        strategy,
+        measurements_checksum(keys, measurements),
+        lambda: np.broadcast_to(Estimate(measurements).cells, shape),
+        exact,
+    )
+
+
 def split_into_parts(
-    batches: Iterable[pl.DataFrame], certificate: Certificate
+    batches: Callable[[], Iterable[pl.DataFrame]], certificate: Certificate
 ) -> Iterator[pl.DataFrame]:
-    """The cells are the last of each part's rows."""
+    """Cut a folder's measurements where no root is divided, so that they need not all be held.
+
+    As they were written, that is between the parts. In another order there may be no such place.
+    """
+
+    def used() -> Iterator[pl.DataFrame]:
+        return (_without_upper_totals(batch, certificate) for batch in batches())
+
+    ends = _ends_of_roots(used(), certificate)
+    step = -(-ends.size // len(certificate.parts))  # sorted rows have one after every root
     held: list[pl.DataFrame] = []
-    in_cells = False
+    start, ends = 0, ends[(ends.size - 1) % step :: step]
+    for batch in used():
+        last = 0
+        for end in (ends[(ends > start) & (ends <= start + batch.height)] - start).tolist():
+            yield pl.concat([*held, batch[last:end]])
+            held, last = [], end
+        held.append(batch[last:])
+        start += batch.height
+
+
+def _ends_of_roots(batches: Iterable[pl.DataFrame], certificate: Certificate) -> Indices:
+    """The numbers of rows after which every root so far is complete, with its overlays' areas."""
+    areas = [certificate.levels[: certificate.root], *((name,) for name in certificate.overlay)]
+    spans: list[list[pl.DataFrame]] = [[] for _ in areas]
+    first, last, start = pl.col("\0first"), pl.col("\0last"), 0
     for batch in batches:
-        is_cell = batch[SUMMARY_LEVEL].eq_missing(certificate.cells).to_numpy()
-        start = 0
-        for end in np.flatnonzero(np.append(in_cells, is_cell)[:-1] & ~is_cell).tolist():
-            yield pl.concat([*held, batch[start:end]])
-            held, start = [], end
-        held.append(batch[start:])
-        in_cells = bool(is_cell[-1]) if is_cell.size else in_cells
-    if not in_cells:
+        rows = batch.with_row_index("\0first", start).with_columns(first.alias("\0last"))
+        for names, own in zip(areas, spans, strict=True):
+            named = rows.drop_nulls(names[:1]).group_by(names or pl.lit(0).alias("\0all"))
+            own.append(named.agg(first.min(), last.max()))
+        start += batch.height
+    if not start:
         raise _only_totals()
-    yield pl.concat(held)
+    whole = pl.concat(
+        pl.concat(own).group_by(own[0].columns[:-2]).agg(first.min(), last.max())[:, -2:]
+        for own in spans
+    ).sort(first)
+    ends = whole.filter(first > last.cum_max().shift()).select(first).to_numpy().ravel()
+    return np.append(ends.astype(np.intp), start)
 
 
-def check_has_cells(rows: pl.DataFrame, certificate: Certificate) -> None:
-    if not (rows[SUMMARY_LEVEL] == certificate.cells).any():
-        raise _only_totals()
+def _without_upper_totals(rows: pl.DataFrame, certificate: Certificate) -> pl.DataFrame:
+    """Totals above the roots follow from the others, and may span several parts."""
+    rows = _with_null_blanks(rows, certificate.keys)
+    is_used = pl.col(SUMMARY_LEVEL).is_in([*certificate.sigma, *certificate.invariants])
+    if certificate.root:  # a level may be called 'total', like the grand total
+        names = certificate.levels[0], *certificate.overlay
+        is_used &= pl.any_horizontal(pl.col(name).is_not_null() for name in names)
+    return rows.filter(is_used)
+
+
+def _with_null_blanks(rows: pl.DataFrame, keys: Iterable[str]) -> pl.DataFrame:
+    """A file that was saved again may not tell an empty key from a missing one."""
+    text = [pl.col(key).cast(pl.String) for key in keys]
+    return rows.with_columns(pl.when(key != "").then(key) for key in text)
 
 
 def _values(
     rows: pl.DataFrame,
     keys: Keys,
-    settings: Settings,
     strategy: Strategy,
     marginal: Marginal,
-    count: str,
+    name: str,
+    certificate: Certificate,
 ) -> Floats:
     """One marginal, whose rows must be those that the writer would make for these keys."""
-    name, shape = settings.names.name(marginal), keys.table.shape(marginal)
-    model = with_text_keys(_measured_frame(keys, count, strategy, marginal, np.zeros(shape)))
-    if rows.height != model.height:
-        raise mismatch(
-            f"it has {rows.height:,} rows for {name!r}, where its cells make {model.height:,}"
-        )
-    if columns := model.drop(count, STD_ERROR).columns:
-        if not rows.select(columns).equals(model.select(columns)):
-            rows = rows.sort(
-                key for key in columns if marginal.overlay or key not in settings.overlay
-            )
-        if not rows.select(columns).equals(model.select(columns)):
+    shape, model = keys.table.shape(marginal), keyed_frame(keys, marginal)
+    model = _with_null_blanks(model, model.columns)
+    if rows.height != (size := keys.table.size(marginal)):
+        raise mismatch(f"it has {rows.height:,} rows for {name!r}, where its cells make {size:,}")
+    if (columns := model.columns) and not rows.select(columns).equals(model):
+        rows = rows.sort(k for k in columns if marginal.overlay or k not in certificate.overlay)
+        if not rows.select(columns).equals(model):
             raise mismatch(f"its rows for {name!r} do not have the keys of its cells")
-    stated, expected = numbers(rows[STD_ERROR]), model[STD_ERROR].to_numpy()
+    stated, expected = numbers(rows[STD_ERROR]), _deviations(strategy, marginal)
     if (wrong := np.abs(stated - expected) > 1e-3 * expected).any():
         raise mismatch(
             f"{name!r} has a std_error of {stated[wrong][0]:.5g}, where the certificate gives "
             f"{expected[wrong][0]:.5g}. They may be of two releases"
         )
-    return np.moveaxis(numbers(rows[count]).reshape(shape[-1], *shape[:-1]), 0, -1).copy()
+    values = numbers(rows[certificate.count])
+    return np.moveaxis(values.reshape(shape[-1], *shape[:-1]), 0, -1).copy()
 
 
 def _only_totals() -> InputError:

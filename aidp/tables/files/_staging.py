@@ -174,7 +174,7 @@ def check_targets(targets: Sequence[Path], sources: Sequence[Path], *, force: bo
 def already_exists(target: Path) -> InputError:
     return InputError(
         f"{target} already exists. A second release of the same data spends the budget again; "
-        "to replace it all the same, give --force."
+        "to replace it all the same, give --force (force=True in Python)."
     )
 
 

@@ -1,22 +1,25 @@
 """The released table: from estimated cells to its rows, and from those rows back to cells."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from aidp._errors import InputError
 from aidp._validation import Floats, Indices
 from aidp.tables.estimating import StandardErrors
-from aidp.tables.files._checked_certificate import Certificate, mismatch
+from aidp.tables.files._certificate import Certificate, mismatch
+from aidp.tables.files._checksum import Checksum
 from aidp.tables.files._formats import with_text_keys
 from aidp.tables.model import (
     STD_ERROR,
     Marginal,
+    Marginals,
     Settings,
+    Strategy,
     limits,
     quote,
 )
@@ -36,14 +39,22 @@ def marginal_frame(
     variances, repeats = errors.variance(marginal)
     copies = keys.table.categories.size(marginal.attributes) // len(variances)
     deviations = np.repeat(np.sqrt(variances.T), repeats * copies, axis=0)
-    return keyed_frame(keys, count, marginal, values, deviations.ravel())
+    numbers = pl.Series(count, in_row_order(values)), pl.Series(STD_ERROR, deviations.ravel())
+    return keyed_frame(keys, marginal, *numbers)
 
 
-def keyed_frame(
-    keys: Keys, count: str, marginal: Marginal, values: NDArray[Any], deviations: Floats
-) -> pl.DataFrame:
-    """The rows of any marginal, sorted by key."""
-    areas, categories = values.shape[-1], keys.table.categories
+def table_checksum(keys: Keys, strategy: Strategy, cells: NDArray[Any]) -> Checksum:
+    return Checksum.of(keys, strategy, {keys.table.cells: cells})
+
+
+def in_row_order(values: NDArray[Any]) -> NDArray[Any]:
+    """The rows go area by area, while an array has the areas on its last axis."""
+    return np.moveaxis(values, -1, 0).ravel()
+
+
+def keyed_frame(keys: Keys, marginal: Marginal, *numbers: pl.Series) -> pl.DataFrame:
+    """The keys of a marginal's rows, sorted, and beside them any columns of `numbers`."""
+    areas, categories = keys.table.areas(marginal), keys.table.categories
     width = categories.size(marginal.attributes)
     columns = []
     if marginal.overlay:
@@ -62,9 +73,7 @@ def keyed_frame(
         category = categories.codes(marginal.attributes, attribute).astype(np.uint32)
         names = _compact(keys.categories[attribute])
         columns.append(names.gather(pl.Series(np.tile(category, areas))))
-    columns.append(pl.Series(count, np.moveaxis(values, -1, 0).ravel()))
-    columns.append(pl.Series(STD_ERROR, deviations))
-    return pl.DataFrame(columns)
+    return pl.DataFrame([*columns, *numbers])
 
 
 def _compact(names: pl.Series) -> pl.Series:
@@ -76,21 +85,37 @@ def _compact(names: pl.Series) -> pl.Series:
 class ReleasedPart:
     """A released table, or one part of it: its keys, its cells and the law of their errors.
 
-    For each row that it was read from, `places` has the place in the flattened `cells`, and
-    `stated` the standard error. A fit to measurements has neither.
+    Measurements have `exact` totals, and their cells are fitted only when they are needed. A table
+    has, for each of its rows, the place in the flattened `cells` and the `stated` standard error.
     """
 
     keys: Keys
     settings: Settings
-    errors: StandardErrors
-    cells: NDArray[Any]
+    strategy: Strategy
+    checksum: Checksum
+    find_cells: Callable[[], NDArray[Any]]
+    exact: Marginals = field(default_factory=dict)
     places: Indices | None = None
     stated: Floats | None = None
+
+    @cached_property
+    def cells(self) -> NDArray[Any]:
+        return self.find_cells()
+
+    @cached_property
+    def errors(self) -> StandardErrors:
+        return StandardErrors(self.strategy)
+
+    @property
+    def needs_dense_algebra(self) -> bool:
+        """Whether its errors do, which takes seconds for a long list or a large overlay."""
+        return bool(self.settings.listed or self.settings.overlay)
 
     @property
     def in_key_order(self) -> Indices:
         """The places of the rows of `table`."""
-        return np.arange(self.cells.size).reshape(-1, self.cells.shape[-1]).T.ravel()
+        table = self.keys.table
+        return np.arange(table.size(table.cells)).reshape(-1, table.tree.sizes[-1]).T.ravel()
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -100,20 +125,44 @@ class ReleasedPart:
     def table(self, count: str) -> pl.DataFrame:
         cells = marginal_frame(self.keys, count, self.errors, self.keys.table.cells, self.cells)
         if self.stated is not None:
+            self.check_std_errors()
             stated = np.empty(self.cells.size)
             stated[self.places] = self.stated
             cells = cells.with_columns(pl.Series(STD_ERROR, stated[self.in_key_order]))
         return with_text_keys(cells)
 
+    def total(self, marginal: Marginal) -> tuple[NDArray[Any], Floats]:
+        """The counts of a marginal, and a bound on what floating-point arithmetic adds to each."""
+        table = self.keys.table
+        for source, exact in self.exact.items():
+            if source.gives(marginal):
+                sizes = table.total(np.abs(exact), source, marginal)
+                return table.total(exact, source, marginal), 4e-16 * sizes
+        values = table.total(self.cells, table.cells, marginal)
+        if self.strategy.whole:
+            return values, np.zeros(values.shape)
+        sizes = np.abs(self.cells) + max(self.strategy.deviations.values())
+        return values, 1e-14 * table.total(sizes, table.cells, marginal)
 
-def whole_table(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
-    """A table of one part, checked in full."""
-    if not isinstance(rows, pl.DataFrame):
-        raise InputError(f"a release's table must be a Polars frame, got {type(rows).__name__}")
-    part = part_of_cells(rows, certificate)
-    certificate.check_sizes(part.sizes)
-    check_std_errors(rows, part, certificate)
-    return part
+    def check_std_errors(self) -> None:
+        """Releases agree on the noise in a cell, but have differed on what its rounding adds."""
+        table, found = self.keys.table, self.stated
+        assert found is not None and self.places is not None
+        variances, repeats = self.errors.variance(table.cells, rounded=False)
+        width = table.categories.size(table.cells.attributes)
+        noise = np.broadcast_to(np.repeat(variances, repeats, axis=1), (width, repeats.sum()))
+        noise = noise.ravel()[self.places]
+        rounding = 1 / 8 if self.strategy.whole else 0
+        slack = rounding + 1e-9 * self.strategy.deviations[table.cells] ** 2
+        if (wrong := np.abs(found**2 - rounding - noise) > 1e-3 * noise + slack).any():
+            row = int(wrong.argmax())
+            keys = keyed_frame(self.keys, table.cells)
+            place = int((self.in_key_order == self.places[row]).argmax())
+            raise mismatch(
+                f"the std_error of {row_keys(keys, place)} is {found[row]:.5g}, where the "
+                f"certificate gives about {np.sqrt(noise[row] + rounding):.5g}. They may be of two "
+                "releases"
+            )
 
 
 def part_of_cells(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
@@ -126,9 +175,19 @@ def part_of_cells(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
         raise mismatch("it has negative counts, and the certificate says that there are none")
     cells = np.empty(keys.table.shape(keys.table.cells), values.dtype)
     cells.reshape(-1)[places] = values
-    return ReleasedPart(
-        keys, settings, StandardErrors(strategy), cells, places, numbers(rows[STD_ERROR])
-    )
+    checksum = table_checksum(keys, strategy, cells)
+    stated = numbers(rows[STD_ERROR])
+    return ReleasedPart(keys, settings, strategy, checksum, lambda: cells, {}, places, stated)
+
+
+def as_written(values: Floats, slack: Floats) -> Floats:
+    """An exact total is a short decimal, which sums of real cells miss by up to their `slack`.
+
+    Few values lie that near to a decimal that is so much shorter by chance, and the rest are left.
+    """
+    scale = 10.0 ** np.floor(-np.log10(100 * slack.clip(1e-24))).clip(0)
+    short = np.rint(values * scale) / scale + 0.0  # and never −0
+    return np.where(np.abs(short - values) <= slack, short, values)
 
 
 def numbers(column: pl.Series, *, whole: bool = False) -> NDArray[Any]:
@@ -136,7 +195,12 @@ def numbers(column: pl.Series, *, whole: bool = False) -> NDArray[Any]:
         values = column.cast(pl.Int64, strict=False)
         if not values.has_nulls():
             return values.to_numpy()
-    reals = column.cast(pl.Float64, strict=False).to_numpy()
+    values = column.cast(pl.Float64, strict=False)
+    # In a whole number, or beside a point, a comma could only set off thousands.
+    is_unread = values.has_nulls() and column.dtype == pl.String
+    if is_unread and not whole and not column.str.contains(".", literal=True).any():
+        values = column.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    reals = values.to_numpy()
     good = (np.abs(reals) < 2**62) & (reals == np.rint(reals)) if whole else np.isfinite(reals)
     if not good.all():
         value = column[int(good.argmin())]
@@ -184,25 +248,6 @@ def _check_one_each(keys: pl.DataFrame, places: Indices, size: int) -> None:
         )
     if (seen := np.bincount(places)).max(initial=0) > 1:
         raise mismatch(f"it has two rows for {row_keys(keys, int((seen[places] > 1).argmax()))}")
-
-
-def check_std_errors(rows: pl.DataFrame, part: ReleasedPart, certificate: Certificate) -> None:
-    """Releases agree on the noise in a cell, but have differed on what its rounding adds."""
-    table = part.keys.table
-    variances, repeats = part.errors.variance(table.cells, rounded=False)
-    width = table.categories.size(table.cells.attributes)
-    noise = np.broadcast_to(np.repeat(variances, repeats, axis=1), (width, repeats.sum()))
-    noise, found = noise.ravel()[part.places], part.stated
-    assert found is not None
-    rounding = 0 if certificate.real else 1 / 8
-    slack = rounding + 1e-9 * certificate.sigma[certificate.cells] ** 2
-    if (wrong := np.abs(found**2 - rounding - noise) > 1e-3 * noise + slack).any():
-        row = int(wrong.argmax())
-        raise mismatch(
-            f"the std_error of {row_keys(rows.select(certificate.keys), row)} is "
-            f"{found[row]:.5g}, where the certificate gives about "
-            f"{np.sqrt(noise[row] + rounding):.5g}. They may be of two releases"
-        )
 
 
 def row_keys(keys: pl.DataFrame, row: int) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from aidp.tables.estimating import StandardErrors, totals_of
 from aidp.tables.files._formats import with_text_keys, write_csv
-from aidp.tables.files._table import ReleasedPart, marginal_frame
+from aidp.tables.files._table import ReleasedPart, as_written, marginal_frame
 from aidp.tables.model import (
     STD_ERROR,
     SUMMARY_LEVEL,
@@ -52,7 +52,11 @@ def totals_of_parts(parts: Iterable[ReleasedPart], count: str) -> pl.DataFrame:
     frames = []
     for part in parts:
         settings, names = part.settings, part.settings.names
-        totals = totals_of(part.keys.table, names.marginals[:-1], part.cells, {})
+        exact = {}
+        for marginal in names.marginals[:-1]:
+            if settings.real and any(m.gives(marginal) for m in settings.invariants):
+                exact[marginal] = as_written(*part.total(marginal))
+        totals = totals_of(part.keys.table, names.marginals[:-1], part.cells, exact)
         frames.append(with_text_keys(totals_frame(part.keys, names, count, part.errors, totals)))
     if len(frames) == 1:
         return frames[0]

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from aidp._digests import file_digest
 from aidp._errors import InputError
-from aidp.tables.files import durable, reporting, write_json
+from aidp.tables.files import checksums_of, durable, reporting, write_json
 
 JOURNAL = "journal.json"
 # The files of a draft. The cells move into view, and the others stay until the release ends.
@@ -48,7 +50,14 @@ class FinishedPart:
         return read_json(self.file(RECORD), certificate=dict, invariants=str, noise=list)
 
     def certificate(self) -> dict[str, Any]:
-        return self.vouched[1] if self.vouched else self.record()["certificate"]
+        drawn = self.record()["certificate"]
+        facts = self.vouched[1] if self.vouched else drawn
+        return facts | {"checksum": drawn.get("checksum") or self._checksums(facts)}
+
+    def _checksums(self, facts: dict[str, Any]) -> dict[str, Any]:
+        path = self.file(MEASUREMENTS)
+        measured = pl.read_parquet(path, glob=False) if path.exists() else None
+        return checksums_of(facts, pl.read_parquet(self.file(CELLS), glob=False), measured)
 
     def digests(self) -> dict[str, Any]:
         """As the files are now."""

@@ -24,10 +24,12 @@ from aidp.tables.files import (
     check_targets,
     check_writable,
     durable,
+    old_files,
     remove_drafts,
     reporting,
     sync_folder,
     table_format,
+    warn_of_old_files,
     write_json,
 )
 from aidp.tables.model import listing, warn
@@ -140,6 +142,7 @@ class OutputFolder:
         with claim.guarding(), reporting(self.path):
             self._check_leftovers()
             self._check_elsewhere()
+            warn_of_old_files(old_files(self.path, self.certificate, but=self.last))
             self._forget()
             for path in [*reversed(self.last), *self._part_files()]:
                 claim.remove(path)

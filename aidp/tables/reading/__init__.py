@@ -5,6 +5,7 @@ A doubt is a refusal or a warning, which is for the curator and never goes into 
 
 from aidp.tables.reading._first_pass import Frame, first_pass
 from aidp.tables.reading._folder import InputFolder, is_read_from
+from aidp.tables.reading._join_table import read_join_table
 from aidp.tables.reading._options import Condition, ReadOptions, split_names
 from aidp.tables.reading._parts import CheckedTable, Part, working_on
 from aidp.tables.reading._request import Request

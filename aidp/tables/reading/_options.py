@@ -118,6 +118,7 @@ class ReadOptions:
     contribution: float | None = None
     seed: int | None = None
     is_list: bool = False  # a public list, which may have any of the keys
+    is_join: bool = False  # the list of a sum: a blank key is a key, and `overlay` has its groups
     in_folders: tuple[str, ...] = ()  # the keys that a file may lack, since its folders give them
 
     @property

@@ -1,217 +1,122 @@
 """Which counts of one part go into which sum, in the coarsest marginal that can say so."""
 
-import os
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from scipy import sparse
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables.files import (
-    ReleasedPart,
-    columns_of,
-    is_csv,
-    number_rows,
-    one_of_each,
-    reading,
-    row_keys,
-    scan,
-    unguarded,
-)
-from aidp.tables.model import SPACES, Marginal, listing, more, quote
+from aidp.tables.files import ReleasedPart, number_rows, one_of_each, row_keys
+from aidp.tables.model import SPACES, Marginal, TableShape, listing, warn
 from aidp.tables.model.keys import Coded
-from aidp.tables.reading import Condition, as_frame, as_keys, as_text, encode_all
+from aidp.tables.reading import Condition
+from aidp.tables.summing._join import Join, RowIndex, labels
 
 Columns = Mapping[str, Coded]
 
 
-class Join:
-    """`keys` are the columns that it shares with the release, and `own` those that are asked for.
-
-    Every column is numbered as text. `found` marks the rows that some part has matched.
-    """
-
-    def __init__(
-        self, table: Any, keys: Sequence[str], wanted: Collection[str], weight: str | None
-    ) -> None:
-        self._is_csv = isinstance(table, str | os.PathLike) and is_csv(Path(table))
-        self._rows = _read(table, [*keys, *wanted, *filter(None, [weight])], keys)
-        shared = [name for name in keys if name in self._rows.columns]
-        own = [name for name in self._rows.columns if name in wanted and name not in keys]
-        coded = encode_all([as_text(self._rows[name]) for name in (*shared, *own)])
-        self.keys = dict(zip(shared, coded, strict=False))
-        self.own = dict(zip(own, coded[len(shared) :], strict=True))
-        self.types = {name: self._rows[name].dtype for name in own}
-        self.weights = None if weight is None else _weights(self._rows[weight])
-        self.found = np.zeros(self._rows.height, bool)
-        self._own_rows = self._rows.select(own) if set(self.types.values()) - {pl.String} else None
-        del self._rows
-
-    def places(self, name: str, known: pl.Series) -> Indices:
-        """For each distinct key of a column, its place among the release's, or −1."""
-        names = self.keys[name].names
-        places = _places_among(names, known)
-        # A table made from a released CSV file has the apostrophes that guard its keys.
-        if self._is_csv and not (plain := unguarded(names)).equals(names):
-            restored = _places_among(plain, known)
-            places = restored if (restored >= 0).sum() > (places >= 0).sum() else places
-        return places
-
-    def labels(self, name: str, rows: Indices) -> pl.Series:
-        """The values of one of the user's own columns, in their own type."""
-        if self._own_rows is not None:
-            return self._own_rows[name].gather(rows)
-        return labels(self.own[name], rows).alias(name)
-
-    def describe(self, row: int, own: Sequence[str] = ()) -> str:
-        columns = self.keys | {name: self.own[name] for name in own}
-        at = np.array([row])
-        return row_keys(pl.DataFrame({name: labels(c, at) for name, c in columns.items()}), 0)
-
-    def check_found(self, rows: Indices, examples: Mapping[str, str]) -> None:
-        """`examples` has one of the release's own keys for each column."""
-        if (missing := rows[~self.found[rows]]).size:
-            example = ", ".join(f"{name}={quote(examples[name])}" for name in self.keys)
-            raise InputError(
-                f"the release has no cell with {self.describe(int(missing[0]))}, which the join "
-                f"table lists{more(missing.size)}. Keys are compared as text, and the release's "
-                f"are like {example}"
-            )
-
-
-def labels(column: Coded, rows: Indices) -> pl.Series:
-    return column.names.replace("", None).gather(column.codes[rows])
-
-
-def _read(table: Any, needed: Sequence[str], keys: Sequence[str]) -> pl.DataFrame:
-    """Those of the `needed` columns that the table has, which must be all but some `keys`."""
-    if isinstance(table, str | os.PathLike):
-        path = Path(table)
-        with reading(path):
-            rows = scan(path)
-            titles = rows.collect_schema().names()
-            pairs = zip(titles, columns_of(path), strict=True)
-            names = [title if title in needed else restored for title, restored in pairs]
-            _check_names(names, needed, keys)
-            chosen = [pl.nth(i).alias(name) for i, name in enumerate(names) if name in needed]
-            frame = rows.select(chosen).collect()
-        if is_csv(path) and (blank := _blank_lines(frame)).any():
-            frame = frame.filter(~blank)
-    else:
-        table = as_frame(table, "join")
-        _check_names(names := list(map(str, table.columns)), needed, keys)
-        is_polars = isinstance(table, pl.DataFrame)
-        frame = pl.DataFrame(
-            as_keys(table.to_series(i) if is_polars else table.iloc[:, i]).alias(name)
-            for i, name in enumerate(names)
-            if name in needed
-        )
-    if frame.is_empty():
-        raise InputError("the join table has no rows")
-    return frame
-
-
-def _blank_lines(frame: pl.DataFrame) -> pl.Series:
-    return frame.select(pl.all_horizontal(pl.all().is_null())).to_series()
-
-
-def _check_names(names: Sequence[str], needed: Sequence[str], keys: Sequence[str]) -> None:
-    if not set(names) & set(keys):
-        raise InputError(
-            f"the join table has none of the release's keys ({listing(keys, 30)}); its columns "
-            f"are {listing(names, 30)}"
-        )
-    for name in needed:
-        if name not in (*names, *keys):
-            raise InputError(
-                f"there is no column {name!r}; the release's keys are {listing(keys, 30)} and "
-                f"the join table has {listing(names, 30)}"
-            )
-        if names.count(name) > 1:
-            raise InputError(f"the join table has two columns called {name!r}")
-
-
-def _weights(column: pl.Series) -> Floats:
-    given = column if column.dtype.is_numeric() or column.dtype == pl.Boolean else as_text(column)
-    given = given.str.strip_chars(SPACES) if given.dtype == pl.String else given
-    weights = given.cast(pl.Float64, strict=False).to_numpy()
-    sizes = np.abs(weights)
-    if not (good := (sizes == 0) | ((sizes > 1e-100) & (sizes < 1e100))).all():
-        value = column[int(good.argmin())]
-        raise InputError(
-            f"the weight {column.name!r} must be a number such as 1, -1 or 0.25, got "
-            f"{'a blank' if value is None else quote(value)}{more(int((~good).sum()))}"
-        )
-    return weights
-
-
 class Entries(NamedTuple):
-    """Entry i adds `weights[i]` times a count of the marginal to a sum. `keys` names the sums."""
+    """Entry i adds `weights[i]` times a count of the marginal to one of `size` sums."""
 
     marginal: Marginal
-    keys: list[pl.Series]
     size: int
     sums: Indices
     counts: Indices
     weights: Floats
 
+    def of_totals(self, table: TableShape, coarser: Marginal) -> "Entries | None":
+        """The same sums of a coarser marginal, if each weighs all of a total's counts alike."""
+        owners = table.owners(self.marginal, coarser)
+        rows = sparse.coo_array((self.weights, (self.sums, self.counts)), (self.size, owners.size))
+        rows.sum_duplicates()
+        sums, totals = rows.row.astype(np.intp), owners[rows.col]
+        _, first, pair, touched = np.unique(
+            sums * owners.size + totals, return_index=True, return_inverse=True, return_counts=True
+        )
+        are_whole = (touched == np.bincount(owners)[totals[first]]).all()
+        if are_whole and (rows.data == rows.data[first][pair]).all():
+            return Entries(coarser, self.size, sums[first], totals[first], rows.data[first])
+        return None
 
-@dataclass
+
 class Grouping:
-    """One question, put to each part in turn. It notes what only all of them together can tell."""
+    """One question, put to each part in turn. `finish` tells what only all of them can show."""
 
-    by: Sequence[str]
-    where: Sequence[Condition]
-    join: Join | None
+    def __init__(self, by: Sequence[str], where: Sequence[Condition], join: Join | None) -> None:
+        self.by, self.where, self.join = by, where, join
+        self._matched: set[Condition] = set()
+        self._examples: dict[str, str] = {}
+        self._with_blanks: set[str] = set()
+        self._areas_used: dict[tuple[str, ...], list[pl.DataFrame]] = defaultdict(list)
+        self._shared = join.keys if join else {}
+        self._rows = np.zeros(1, np.intp)  # without a join, one row matches every cell
+        if join:
+            self._rows = np.flatnonzero(self._passes(join.own, join.found.size))
+        self._index = RowIndex(self._shared, self._rows)
 
-    def __post_init__(self) -> None:
-        self.matched: set[Condition] = set()
-        self.examples: dict[str, str] = {}
-        self.shared = list(self.join.keys) if self.join else []
-        self.rows = np.zeros(1, np.intp)  # without a join, one row matches every cell
-        if self.join:
-            self.rows = np.flatnonzero(self._passes(self.join.own, self.join.found.size))
-        self.namesakes: list[pl.DataFrame] = []
-
-    def entries(self, part: ReleasedPart) -> Entries:
+    def entries(self, part: ReleasedPart) -> tuple[list[pl.Series], Entries]:
+        """The keys that name the part's sums, and what each is made of."""
+        table, join = part.keys.table, self.join
         marginal, areas, categories = self._columns(part)
-        nodes = part.keys.table.areas(marginal)
-        groups = part.keys.table.categories.size(marginal.attributes)
-        self.examples = {name: c.names[-1] for name, c in {**areas, **categories}.items()}
+        nodes, groups = table.areas(marginal), table.categories.size(marginal.attributes)
+        for name, column in {**areas, **categories}.items():
+            self._examples[name] = column.names[-1]
+            self._with_blanks.update([name] * column.has_blank)
         row, node, group = self._matches(areas, nodes, categories, groups)
+        self._note_areas(part, marginal.level, areas, np.bincount(node, minlength=nodes) > 0)
         if self.where:
             kept = self._passes(areas, nodes)[node] & self._passes(categories, groups)[group]
             row, node, group = row[kept], node[kept], group[kept]
-        self._note_namesakes(part, marginal.level, node)
 
-        own = self.join.own if self.join else {}
+        own = join.own if join else {}
         sources = [(own, row), (areas, node), (categories, group)]
         columns = [(name, c[name], at) for name in self.by for c, at in sources if name in c]
         sums, size = number_rows([Coded(c.names, c.codes[at]) for _, c, at in columns], row.size)
         size = size if row.size else 0
         first = one_of_each(sums, size)
         keys = [
-            self.join.labels(name, at[first])
-            if self.join and name in own
+            join.labels(name, at[first])
+            if join and name in own
             else labels(column, at[first]).alias(name)
             for name, column, at in columns
         ]
         counts, weights = group * nodes + node, np.ones(row.size)
-        if self.join and self.join.weights is not None:
-            weights = self.join.weights[row]
-        elif self.join:
-            self._refuse_repeats(self.join, row, sums, counts, groups * nodes)
-        return Entries(marginal, keys, size, sums, counts, weights)
+        if join and join.weights is not None:
+            weights = join.weights[row]
+        elif join:
+            self._refuse_repeats(join, row, sums, counts, groups * nodes)
+        return keys, Entries(marginal, size, sums, counts, weights)
+
+    def finish(self, levels: Sequence[str], *, skip_unmatched: bool) -> None:
+        if self.join:
+            self.join.check_found(self._rows, self._examples, skip=skip_unmatched)
+            self.join.doubt_empty_rows(self._with_blanks)
+        for condition in self.where:
+            if condition not in self._matched:
+                raise InputError(
+                    f"--where {condition}: no {condition.column!r} is {condition.value!r}. Keys "
+                    "are compared as text: for a range or a list, repeat --where or use --join"
+                )
+        for names, frames in self._areas_used.items():
+            areas = pl.concat(frames).unique(maintain_order=True).select(names)
+            if (twice := areas.is_duplicated()).any():
+                above = [name for name in levels[: levels.index(names[-1])] if name not in names]
+                is_dropped = {c.keep for c in self.where if c.column == names[-1]} == {False}
+                warn(
+                    f"several areas have {row_keys(areas, twice.arg_true()[0])}, and are "
+                    f"{'taken' if is_dropped else 'summed'} together; to tell them apart, also "
+                    f"name {listing(above)}"
+                )
 
     def _columns(self, part: ReleasedPart) -> tuple[Marginal, Columns, Columns]:
         """The marginal, and the named keys of each of its areas and groups of categories."""
         keys, settings = part.keys, part.settings
-        named = {*self.by, *self.shared, *(condition.column for condition in self.where)}
+        named = {*self.by, *self._shared, *(condition.column for condition in self.where)}
         levels = {name: i for i, name in enumerate(settings.levels, 1) if name in named}
         overlays = {
             n: c for n, c in zip(settings.overlay, keys.overlays, strict=True) if n in named
@@ -234,54 +139,54 @@ class Grouping:
         self, areas: Columns, nodes: int, categories: Columns, groups: int
     ) -> tuple[Indices, Indices, Indices]:
         """Each row of the join with each area and group of categories that it names."""
-        rows, places = self.rows, {}
-        for name, column in (self.join.keys if self.join else {}).items():
-            assert self.join
-            places[name] = self.join.places(name, {**areas, **categories}[name].names)
-            if (places[name] < 0).any():  # most rows may be for other parts
-                rows = rows[places[name][column.codes[rows]] >= 0]
-
-        def paired(rows: Indices, columns: Columns, size: int) -> tuple[Indices, Indices]:
-            both = []
-            for name in places.keys() & columns.keys():
-                assert self.join
-                own, names = columns[name].codes, columns[name].names
-                wanted = places[name].astype(own.dtype)[self.join.keys[name].codes[rows]]
-                both.append(Coded(names, np.concatenate([own, wanted])))
-            number, count = number_rows(both, size + rows.size)
-            return _equal_pairs(number[size:], number[:size], count)
-
-        which, node = paired(rows, areas, nodes)
-        row, group = rows[which], np.zeros(which.size, np.intp)
-        if categories:
-            which, group = paired(row, categories, groups)
-            row, node = row[which], node[which]
-        if self.join:
-            self.join.found[row] = True
-        return row, node, group
+        join, index = self.join, self._index
+        node, number = np.arange(nodes), np.zeros(nodes, np.intp)
+        for name, column in areas.items():
+            if join and name in join.keys:
+                kept, number = index.narrow(number, name, join.codes(name, column)[node])
+                node = node[kept]
+        group = np.tile(np.arange(groups), node.size)
+        node, number = np.repeat(node, groups), np.repeat(number, groups)
+        for name, column in categories.items():
+            if join and name in join.keys:
+                kept, number = index.narrow(number, name, join.codes(name, column)[group])
+                node, group = node[kept], group[kept]
+        which, row = index.rows(number)
+        if join:
+            join.found[row] = True
+        return row, node[which], group[which]
 
     def _passes(self, columns: Columns, size: int) -> NDArray[np.bool_]:
         """In every column, one of the wanted values and no unwanted one."""
         passes = np.ones(size, bool)
         for name, column in columns.items():
             if own := [condition for condition in self.where if condition.column == name]:
-                names = column.names.str.strip_chars(SPACES)
-                self.matched.update(c for c in own if (names == c.value).any())
-                allowed = ~names.is_in([c.value for c in own if not c.keep])
+                self._matched.update(c for c in own if _among(column, [c.value]).any())
+                allowed = ~_among(column, [c.value for c in own if not c.keep])
                 if wanted := [c.value for c in own if c.keep]:
-                    allowed &= names.is_in(wanted)
-                passes &= allowed.to_numpy()[column.codes]
+                    allowed &= _among(column, wanted)
+                passes &= allowed[column.codes]
         return passes
 
-    def _note_namesakes(self, part: ReleasedPart, level: int, node: Indices) -> None:
+    def _note_areas(
+        self, part: ReleasedPart, level: int, areas: Columns, matched: NDArray[np.bool_]
+    ) -> None:
         """A key is unique only under its parent, so one that comes alone may mean several areas."""
-        levels = part.settings.levels
-        named = [name for name in levels if name in (*self.by, *self.shared)]
-        if not named or len(named) == (depth := levels.index(named[-1]) + 1):
-            return
-        above = part.keys.tree.spread(np.arange(part.keys.tree.sizes[depth]), depth, level)
-        used = np.flatnonzero(np.bincount(above[node]))
-        self.namesakes.append(part.keys.areas(depth)[used].drop_nulls(named[-1]).select(named))
+        levels, tree = part.settings.levels, part.keys.tree
+        named = [name for name in levels if name in (*self.by, *self._shared)]
+        for depth, name in enumerate(levels, 1):
+            values = [c.value for c in self.where if c.column == name]
+            names = (*(above for above in levels[: depth - 1] if above in named), name)
+            if len(names) == depth or not (name in named[-1:] or (values and name not in named)):
+                continue
+            if name in named:
+                used = matched & self._passes(areas, matched.size)
+            else:  # the areas that a condition keeps or drops
+                others = {other: column for other, column in areas.items() if other != name}
+                used = matched & self._passes(others, matched.size)
+                used &= _among(areas[name], values)[areas[name].codes]
+            nodes = np.unique(tree.spread(np.arange(tree.sizes[depth]), depth, level)[used])
+            self._areas_used[names].append(part.keys.areas(depth)[nodes].drop_nulls(name))
 
     def _refuse_repeats(
         self, join: Join, row: Indices, sums: Indices, counts: Indices, size: int
@@ -299,22 +204,6 @@ class Grouping:
             )
 
 
-def _places_among(names: pl.Series, known: pl.Series) -> Indices:
-    """The place of each name among the `known` ones, or −1. Both are sorted and distinct."""
-    if names.equals(known):
-        return np.arange(len(names))
-    places = known.search_sorted(names).clip(upper_bound=len(known) - 1)
-    return np.where(
-        (known.gather(places) == names).to_numpy(), places.to_numpy().astype(np.intp), -1
-    )
-
-
-def _equal_pairs(wanted: Indices, offered: Indices, count: int) -> tuple[Indices, Indices]:
-    """Every pair of a place in `wanted` and one in `offered` with the same number below `count`."""
-    sizes = np.bincount(offered, minlength=count)
-    if sizes.max() == 1 == sizes.min():
-        return np.arange(wanted.size), one_of_each(offered, count)[wanted]
-    repeats, firsts = sizes[wanted], (np.cumsum(sizes) - sizes)[wanted]
-    left = np.repeat(np.arange(wanted.size), repeats)
-    right = np.arange(left.size) + (firsts - np.cumsum(repeats) + repeats)[left]
-    return left, np.argsort(offered, kind="stable")[right]
+def _among(column: Coded, values: Sequence[str]) -> NDArray[np.bool_]:
+    """For each of its distinct keys."""
+    return column.names.str.strip_chars(SPACES).is_in(values).to_numpy()

@@ -1,62 +1,84 @@
 """Sum the cells of a release into groups, each with its standard error and its interval."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, probability
-from aidp.tables.estimating import SumErrors
-from aidp.tables.files import Certificate, ReleasedPart, number_rows, one_of_each, row_keys
-from aidp.tables.model import STD_ERROR, as_names, listing, warn
+from aidp.tables.estimating import SumErrors, add_by
+from aidp.tables.files import (
+    Certificate,
+    Published,
+    ReleasedPart,
+    as_written,
+    number_rows,
+    one_of_each,
+)
+from aidp.tables.model import SPACES, STD_ERROR, as_names, listing, plain, warn
 from aidp.tables.reading import Condition, as_text, encode_all
-from aidp.tables.summing._grouping import Grouping, Join
-
-# Some sums: their keys, their values and their errors.
-Summed = tuple[list[pl.Series], Floats, SumErrors]
+from aidp.tables.summing._grouping import Grouping
+from aidp.tables.summing._join import Join
 
 
-def sum_parts(
-    parts: Iterable[ReleasedPart],
-    certificate: Certificate,
+class _Sums(NamedTuple):
+    """`slack` bounds what floating-point arithmetic has added to each value."""
+
+    keys: list[pl.Series]
+    values: Floats
+    slack: Floats
+    errors: SumErrors
+
+
+def sum_release(
+    release: Published,
     by: str | Sequence[str],
     *,
-    join: Any = None,
-    weight: str | None = None,
-    where: Sequence[str] = (),
-    confidence: float = 0.95,
+    join: Any,
+    weight: str | None,
+    where: Sequence[Condition],
+    skip_unmatched: bool,
+    confidence: float,
 ) -> pl.DataFrame:
     """`Release.sum`, with the conditions of the command's --where."""
-    confidence = probability("confidence", confidence)
+    confidence, certificate = probability("confidence", confidence), release.certificate
+    if not isinstance(skip_unmatched, bool | np.bool_):
+        raise InputError(f"skip_unmatched must be True or False, got {skip_unmatched!r}")
+    if skip_unmatched and join is None:
+        raise InputError("only a join table has unmatched rows; give one with --join (join=)")
     grouping = _grouping(certificate, as_names(by), join, weight, where)
-    found = list(map(lambda part: _sum(part, grouping), parts))  # noqa: C417 (holds no part)
-    _check(grouping, certificate)
-    keys, values, errors = found[0] if len(found) == 1 else _pooled(found)
-    if not values.size:
+
+    unbiased, why_not = None, bias_of(certificate)
+    try:
+        if certificate.nonnegative and (measurements := release.measurements()):
+            unbiased = _sums(measurements, grouping)
+    except InputError as error:  # a fault of the question itself is met again below
+        why_not = f"its measurements cannot be used: {error}"
+    sums = _sums(release, grouping, with_errors=unbiased is None)
+    grouping.finish(certificate.levels, skip_unmatched=skip_unmatched)
+    if not sums.values.size:
         raise InputError(f"no cell meets all of {listing(where)}")
 
-    deviations = np.sqrt(errors.variance)
-    margins = errors.margins(certificate.law, confidence)
-    if not certificate.real and weight is None:
-        values, margins = values.astype(np.int64), margins.astype(np.int64)
-    elif not certificate.real:
-        # An end can be the truth itself, which fractions must not miss by their last bits.
-        is_fraction = (margins % 1 != 0) | (values % 1 != 0)
-        margins += is_fraction * (errors.variance > 0) * 1e-12 * (np.abs(values) + 1e3 * margins)
-    result = pl.DataFrame([*keys, pl.Series(certificate.count, values)])
-    columns = {STD_ERROR: deviations, "low": values - margins, "high": values + margins}
-    for name, numbers in columns.items():
-        column = pl.Series(numbers)
+    is_whole = not certificate.real and weight is None
+    counts = sums.values.astype(np.int64) if is_whole else sums.values
+    if unbiased is not None:
+        if not pl.DataFrame(unbiased.keys).equals(pl.DataFrame(sums.keys)):
+            raise InputError("the table and its measurements have different keys")
+        columns = _intervals(unbiased, certificate.unbiased(), confidence, is_whole=False)
+    else:
+        columns = _intervals(sums, certificate, confidence, is_whole=is_whole)
         if certificate.nonnegative:
-            column = column.set(pl.Series((deviations > 0) | (name != STD_ERROR)), None)
+            warn(f"these sums have no interval, since {why_not}")
+            errors, *ends = columns
+            columns = [errors.set(errors > 0, None), *(end.clear(len(end)) for end in ends)]
+    result = pl.DataFrame([*sums.keys, pl.Series(certificate.count, counts)])
+    for name, column in zip((STD_ERROR, "low", "high"), columns, strict=True):
         while name in result.columns:
             name += "_"
         result = result.with_columns(column.alias(name))
-    if certificate.nonnegative:
-        warn(f"these sums have no interval, since {bias_of(certificate)}")
-    return result.sort(map(pl.nth, range(len(keys)))) if grouping.join and keys else result
+    return result.sort(map(pl.nth, range(len(sums.keys)))) if grouping.join and by else result
 
 
 def bias_of(certificate: Certificate) -> str:
@@ -68,72 +90,115 @@ def bias_of(certificate: Certificate) -> str:
     )
 
 
+def conditions_of(where: Mapping[str, Any] | None) -> list[Condition]:
+    """From the `where` of `Release.sum`, whose labels become text as a join table's do."""
+    if not isinstance(where := {} if where is None else where, Mapping):
+        raise InputError(f"where must map columns to labels, as {{'age': '0-17'}}, got {where!r}")
+    conditions = []
+    for name, given in where.items():
+        labels = [given] if isinstance(given, str) or not isinstance(given, Collection) else given
+        if not isinstance(name, str) or not len(labels):
+            raise InputError(
+                f"where needs a column and at least one label, got {name!r}: {given!r}"
+            )
+        for label in labels:
+            text = as_text(pl.Series(name, [label]))[0] or ""
+            conditions.append(Condition(name, text.strip(SPACES), keep=True))
+    return conditions
+
+
 def _grouping(
-    certificate: Certificate, by: Sequence[str], join: Any, weight: str | None, where: Sequence[str]
+    certificate: Certificate,
+    by: Sequence[str],
+    join: Any,
+    weight: str | None,
+    where: Sequence[Condition],
 ) -> Grouping:
+    keys, spellings = certificate.keys, {plain(key): key for key in certificate.keys}
+
+    def spelled(name: str) -> str:
+        """Titles match as they do in a release, whatever their case."""
+        return name if name in keys else spellings.get(plain(name), name)
+
     if not isinstance(by, tuple) or not all(isinstance(name, str) for name in by):
         raise InputError(f"by must list column names, got {by!r}")
+    by = list(map(spelled, by))
     for name in by:
         if by.count(name) > 1:
             raise InputError(f"{name!r} is named twice in by")
         if name == certificate.count:
             raise InputError(f"{name!r} is the count, which is summed and cannot name a group")
-    if weight is not None and (
-        not isinstance(weight, str) or not weight or weight in certificate.keys
+    if weight is not None and not (
+        isinstance(weight, str) and weight and spelled(weight) not in keys
     ):
         raise InputError(f"weight must name a column of the join table's own, got {weight!r}")
-    conditions = [Condition.parse(text, str) for text in where]
-    named = [*by, *(condition.column for condition in conditions)]
+    where = [Condition(spelled(c.column), c.value, c.keep) for c in where]
+    named = [*by, *(condition.column for condition in where)]
     if join is not None:
-        return Grouping(by, conditions, Join(join, certificate.keys, named, weight))
+        return Grouping(by, where, Join(join, keys, named, weight))
     if weight is not None:
         raise InputError("a weight is a column of your own table; give that with --join (join=)")
     for name in named:
-        if name not in certificate.keys:
+        if name not in keys:
             raise InputError(
-                f"there is no key {name!r}; the release has {listing(certificate.keys, 30)}. For "
+                f"there is no key {name!r}; the release has {listing(keys, 30)}. For "
                 "groups of your own, give a table with --join (join= in Python)"
             )
-    return Grouping(by, conditions, None)
+    return Grouping(by, where, None)
 
 
-def _sum(part: ReleasedPart, grouping: Grouping) -> Summed:
-    marginal, keys, size, sums, counts, weights = grouping.entries(part)
-    table = part.keys.table
-    values = table.total(part.cells, table.cells, marginal).ravel()
-    totals = np.bincount(sums, values[counts] * weights, size).astype(float)
-    return keys, totals, part.errors.errors_of_sums(marginal, size, sums, counts, weights)
+def _sums(release: Published, grouping: Grouping, *, with_errors: bool = True) -> _Sums:
+    # Unlike a loop, `map` lets go of each part before the next is read.
+    found = list(map(lambda part: _of_part(part, grouping, with_errors), release.parts()))  # noqa: C417
+    sums = found[0] if len(found) == 1 else _pooled(found)
+    if not with_errors:
+        return sums
+    return sums._replace(values=as_written(sums.values, sums.slack * (sums.errors.variance == 0)))
 
 
-def _pooled(found: Sequence[Summed]) -> Summed:
+def _of_part(part: ReleasedPart, grouping: Grouping, with_errors: bool) -> _Sums:
+    keys, entries = grouping.entries(part)
+    if part.needs_dense_algebra:  # which sums of whole exact totals are spared
+        for invariant in part.strategy.invariants:
+            coarser = entries.marginal.shared(invariant)
+            entries = entries.of_totals(part.keys.table, coarser) or entries
+    marginal, size, sums, counts, weights = entries
+    values, slack = (each.ravel()[counts] * weights for each in part.total(marginal))
+    return _Sums(
+        keys,
+        add_by(sums, values, size),
+        add_by(sums, np.abs(slack), size),
+        part.errors.errors_of_sums(*entries) if with_errors else SumErrors.exact(size),
+    )
+
+
+def _pooled(found: Sequence[_Sums]) -> _Sums:
     """A sum may have cells in several parts, whose errors are independent."""
-    keys, values, errors = zip(*found, strict=True)
-    every = np.concatenate(values)
-    owners, names = np.zeros(every.size, np.intp), []
-    if keys[0] and every.size:
+    keys, values, slack, errors = zip(*found, strict=True)
+    owners, names = np.zeros(sum(map(len, values)), np.intp), []
+    if keys[0] and owners.size:
         rows = pl.concat(map(pl.DataFrame, keys))
         owners, size = number_rows(encode_all(list(map(as_text, rows))), rows.height)
         names = rows[one_of_each(owners, size)].get_columns()
     size = int(owners.max(initial=-1)) + 1
-    joined = SumErrors(*map(np.concatenate, zip(*errors, strict=True)))
-    return names, np.bincount(owners, every, size).astype(float), joined.pooled(owners, size)
+    return _Sums(
+        names,
+        add_by(owners, np.concatenate(values), size),
+        add_by(owners, np.concatenate(slack), size),
+        SumErrors(*map(np.concatenate, zip(*errors, strict=True))).pooled(owners, size),
+    )
 
 
-def _check(grouping: Grouping, certificate: Certificate) -> None:
-    if grouping.join:
-        grouping.join.check_found(grouping.rows, grouping.examples)
-    for condition in grouping.where:
-        if condition not in grouping.matched:
-            raise InputError(
-                f"--where {condition}: no {condition.column!r} is {condition.value!r}. Keys are "
-                "compared as text: for a range or a list, repeat --where or use --join"
-            )
-    if (
-        grouping.namesakes
-        and (twice := (areas := pl.concat(grouping.namesakes)).is_duplicated()).any()
-    ):
-        above = certificate.levels[: certificate.levels.index(areas.columns[-1])]
-        warn(
-            f"several areas have {row_keys(areas, twice.arg_true()[0])}, and are summed together; "
-            f"to tell them apart, also name {listing(n for n in above if n not in areas.columns)}"
-        )
+def _intervals(
+    sums: _Sums, certificate: Certificate, confidence: float, *, is_whole: bool
+) -> list[pl.Series]:
+    """The standard errors, and the two ends of the intervals around the sums."""
+    values, variances = sums.values, sums.errors.variance
+    margins = sums.errors.margins(certificate.law, confidence)
+    if is_whole:
+        values, margins = values.astype(np.int64), margins.astype(np.int64)
+    elif not certificate.real:
+        # An end can be the truth itself, which fractions must not miss by their last bits.
+        is_fraction = (margins % 1 != 0) | (values % 1 != 0)
+        margins += is_fraction * (variances > 0) * 1e-12 * (np.abs(values) + 1e3 * margins)
+    return list(map(pl.Series, (np.sqrt(variances), values - margins, values + margins)))

@@ -71,6 +71,35 @@ def test_rows_and_columns_may_come_in_any_order(saved):
     assert (loaded.sample_errors(2, rng=0) == release.sample_errors(2, rng=0)).all()
 
 
+@pytest.mark.parametrize("name", ["table.csv", "measured.csv"])
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda rows: rows.write_csv() + "\n",
+        lambda rows: rows.write_csv(line_terminator="\r\n", include_bom=True) + ",,,\r\n\r\n",
+        lambda rows: rows.write_csv(separator=";").replace(".", ","),
+        lambda rows: rows.write_csv(separator="\t"),
+        lambda rows: rows.write_csv(quote_style="always").replace(".", ","),
+    ],
+)
+def test_a_csv_file_may_have_been_saved_again(save, name, tmp_path):
+    release = released("attributes", real=True, measurements=True)
+    release.save(tmp_path / "table.csv", measurements=tmp_path / "measured.csv")
+    expected = aidp.load(tmp_path / name).table
+    rows = release.table if name == "table.csv" else release.measurements
+    (tmp_path / name).write_bytes(save(rows).encode())
+    assert aidp.load(tmp_path / name).table.equals(expected)
+    assert aidp.load(tmp_path / name).measurements["pop"].equals(release.measurements["pop"])
+
+
+@pytest.mark.parametrize("title", ["x^2", "xڀ"])
+def test_a_title_may_start_like_compressed_data(title, tmp_path):
+    counts = pl.DataFrame({title: ["a", "b", "c"], "n": [50, 70, 90]})
+    release = aidp.release(counts, count="n", levels=[title], invariant="total", rho=1)
+    release.save(tmp_path / "table.csv")
+    assert aidp.load(tmp_path / "table.csv").table.equals(release.table)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -81,6 +110,7 @@ def test_rows_and_columns_may_come_in_any_order(saved):
         (lambda rows: rows.filter(state="01"), "30 counts of 'block:sex:age'.* 60"),
         (lambda rows: pl.concat([rows, rows[:1]]), "two rows for state='01', county='Ada'"),
         (lambda rows: rows.with_columns(pl.col("pop") + 0.5), "where a whole number should be"),
+        (lambda rows: rows.with_columns(pop=pl.lit("1,000")), "where a whole number should be"),
         (lambda rows: rows.with_columns(pop=None), "'pop' has a blank"),
         (lambda rows: rows.with_columns(pl.col("county").replace("Port", "Bay")), "of 'county"),
         (lambda rows: released("attributes", epsilon=1.02).table, "may be of two releases"),
@@ -101,6 +131,8 @@ def test_a_table_that_does_not_match_is_refused(saved, change, message):
         ({"sigma": {"block:sex:age": -1}}, "damaged: sigma must be"),
         ({"sigma": {"county": 1}}, "damaged: 'sigma' is for"),
         ({"error": {"county": 1}}, "damaged: nodes must be"),
+        ({"checksum": {"table": "1"}}, "damaged: 'checksum' is"),
+        ({"invariant": []}, "damaged: 'invariant' is"),
         ({"by": "sex"}, "damaged: 'by' is"),
         ({"invariant": "nation"}, "damaged: invariant must be"),
         ({"noise": "cauchy"}, "damaged: noise must be"),
@@ -127,7 +159,7 @@ def test_files_that_are_missing_or_unreadable_are_named(saved, tmp_path):
         ((tmp_path / "bad.parquet", other), "cannot read .*bad.parquet"),
         ((tmp_path / "empty.csv", other), "cannot read .*empty.csv"),
         ((other,), "must end in .csv or .parquet"),
-        ((tmp_path / "totals.csv", other), "has totals but not all the cells"),
+        ((tmp_path / "totals.csv", other), "has totals or measurements"),
         ((tmp_path, other), "is a folder, and the certificate is for a single file"),
         ((pl.DataFrame(),), "path must name a file"),
     ]:

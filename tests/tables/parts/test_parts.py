@@ -38,7 +38,9 @@ def assert_like_one_file(nation, table):
     assert_frame_equal(totals.filter(summary_level="region:sex")[by_region.columns], by_region)
     certificate = json.loads(Path("out/certificate.json").read_text())
     assert certificate.pop("parts") == sorted(path.name for path in Path("out").glob("part-*"))
-    assert_close(certificate, json.loads(Path("a.json").read_text()))
+    of_one_file = json.loads(Path("a.json").read_text())
+    assert_close(certificate | {"checksum": None}, of_one_file | {"checksum": None})
+    nation.run("sum out")  # which checks the checksum
     return cells
 
 

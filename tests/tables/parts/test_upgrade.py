@@ -41,7 +41,9 @@ def test_it_resumes_and_keeps_its_parts(nation, stored, flags):
     done, fresh = nation.contents("out"), nation.contents("fresh")
     assert done.keys() == fresh.keys()
     assert all(done[name] == stored[name] for name in stored if name.startswith("part-"))
-    assert json.loads(done["certificate.json"]) == json.loads(fresh["certificate.json"])
+    one, other = (json.loads(each["certificate.json"]) for each in (done, fresh))
+    assert one.pop("checksum") != other.pop("checksum") and one == other
+    nation.run("sum out")  # which checks the checksum, of the old parts too
     totals = pl.read_parquet("out/totals.parquet").filter(summary_level="total:sex")
     cells = pl.read_parquet("out/part-*.parquet").group_by("sex").agg(pl.sum("pop"))
     assert totals["pop"].equals(cells.sort("sex")["pop"])

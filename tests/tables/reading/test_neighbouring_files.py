@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
+from aidp import load
 from aidp.cli import app
 
 # Each reads like a note, a title, a number or a mark.
@@ -40,12 +41,14 @@ def published(tmp_path):
         assert result.exit_code in (0, 1), result.output
         if result.exit_code:
             return None
+        load(output)  # so the checksum follows from the noisy counts
         cells, sums = (pl.read_csv(path, infer_schema=False) for path in (output, totals))
         exact = sums.filter(pl.col("region").is_not_null()).select(pl.nth(1, -2))
         return (
             cells.select("region", "town").rows(),
             {region: Decimal(total) for region, total in exact.rows()},
-            json.loads(output.with_suffix(".json").read_text(encoding="utf-8")),
+            json.loads(output.with_suffix(".json").read_text(encoding="utf-8"))
+            | {"checksum": None},
         )
 
     return release

@@ -7,11 +7,12 @@ import pandas as pd
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from scipy import stats
+from scipy import linalg, stats
 
+import aidp
 from aidp import InputError
 from aidp.tables import Release
-from tests.tables.releases import KINDS, LEVELS, columns_of, covariance, released
+from tests.tables.releases import KINDS, LEVELS, columns_of, covariance, released, true_counts
 
 
 @pytest.fixture(scope="module")
@@ -122,9 +123,13 @@ ADA = {"state": "01", "county": "Ada"}
         (3, None, {}, "by must list"),
         ("sex", None, {"weight": "w"}, "column of your own table"),
         ("sex", None, {"confidence": 95}, "between 0 and 1"),
+        ("sex", None, {"where": "age=05"}, "where must map"),
+        ("sex", None, {"where": {"age": []}}, "at least one label"),
+        ("sex", None, {"where": {"age": 5}}, "no 'age' is '5'"),
+        ("sex", None, {"skip_unmatched": True}, "only a join table"),
         ("sex", None, {"join": [1]}, "join must be a Polars or pandas"),
         ("zone", [ADA], {}, "no column 'zone'"),
-        ("zone", [{"State": "01", "zone": "a"}], {}, "none of the release's keys"),
+        ("zone", [{"nation": "01", "zone": "a"}], {}, "none of the release's keys"),
         ((), [{"state": 1}, {"state": 2}], {}, "no cell with state='1'.*1 more row.*state='02'"),
         ((), [ADA, ADA | {"state": "02"}], {}, "no cell with state='02', county='Ada'"),
         ((), [ADA | {"sex": "X"}], {}, "no cell with .*sex='X'"),
@@ -172,3 +177,59 @@ def test_a_nonnegative_release_gives_no_error_bars():
     assert exact["std_error"].to_list() == [0, 0]
     with pytest.raises(InputError, match=r"biased.*--measurements"):
         release.sample_errors(1)
+
+
+@pytest.mark.parametrize("kind", ["attributes", "laplace, crossed", "listed, overlay"])
+def test_with_its_measurements_it_has_the_intervals_of_the_unbiased_fit(kind):
+    """The same seed gives the same measurements, and in real values their fit is the table."""
+    release = released(kind, nonnegative=True, measurements=True)
+    by = ["state", "county", "age"]
+    sums, unbiased = release.sum(by), released(kind, real=True).sum(by)
+    assert_frame_equal(sums.drop("pop"), unbiased.drop("pop"))
+    own = release.table.group_by(by).agg(pl.sum("pop")).sort(by)["pop"]
+    assert sums["pop"].equals(own) and (own - unbiased["pop"]).abs().max() > 0.1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("real", [False, True])
+def test_exact_totals_come_out_exactly(kind, real, tmp_path):
+    """From measurements or real cells, and whether the question names the total or its cells."""
+    options = {"invariant": "state", "epsilon": 1, "delta": 1e-6, "seed": 3} | KINDS[kind]
+    tenths = true_counts(options.get("by", ())).with_columns(
+        pl.col("pop") * (pl.col("state") == "02")
+    )
+    counts = (
+        tenths.with_columns(pl.Series("pop", tenths["pop"].to_numpy() / 10)) if real else tenths
+    )
+    with pytest.warns(aidp.PrivacyWarning):
+        release = aidp.release(
+            counts, count="pop", levels=LEVELS, real=real, contribution=1, measurements=True,
+            subtotal_check=False, **options,
+        )  # fmt: skip
+    release.save(tmp_path / "a.csv", measurements=tmp_path / "m.csv")
+    total = tenths["pop"].sum() / (10 if real else 1)
+    expected = [total] if options["invariant"] == "total" else [0, total]
+    by = ["state"] * (len(expected) - 1)
+    cells = release.table.drop("pop", "std_error")
+    for loaded in aidp.load(tmp_path / "m.csv"), aidp.load(tmp_path / "a.csv"):
+        for sums in loaded.sum(by), loaded.sum(by, join=cells):
+            assert sums["pop", "std_error", "low", "high"].rows() == [
+                (n, 0, n, n) for n in expected
+            ]
+        name = by[0] if by else "total"
+        assert loaded.totals.filter(summary_level=name)["pop"].to_list() == expected
+
+
+@pytest.mark.parametrize("kind", ["listed", "overlay", "listed, overlay"])
+def test_only_a_noisy_sum_pays_for_dense_algebra(kind, tmp_path, monkeypatch):
+    release = released(kind, measurements=True)
+    release.save(tmp_path / "a.csv", measurements=tmp_path / "m.csv")
+    factored, cholesky = [], linalg.cholesky
+    monkeypatch.setattr(linalg, "cholesky", lambda *a, **k: factored.append(1) or cholesky(*a, **k))
+    blocks = release.table.select(LEVELS).unique()
+    for name in "a.csv", "m.csv":
+        loaded = aidp.load(tmp_path / name)
+        assert loaded.sum()["std_error"].item() == 0
+        assert loaded.sum("state", join=blocks).equals(loaded.sum("state"))
+        assert not factored
+    assert loaded.sum(LEVELS)["std_error"].max() > 0 and factored

@@ -210,7 +210,8 @@ def _read_columns(
             # Records have no column to read if their folders give all the keys.
             numbers = pl.int_range(1, height + 1, dtype=pl.UInt32, eager=True).alias(ROW)
             rows = pl.DataFrame([numbers, *scan.select(columns).collect()])
-            rows = rows.with_columns(as_text(rows[key]) for key in header.keys)
+            if not options.is_join:  # whose groups and weights keep their types
+                rows = rows.with_columns(as_text(rows[key]) for key in header.keys)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(
             f"cannot read the {kind} file; it may be damaged, or have a column of a type that "

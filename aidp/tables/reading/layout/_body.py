@@ -16,7 +16,7 @@ a note below records            refused, as a key that is not listed
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any, NoReturn
 
@@ -56,6 +56,7 @@ class Body:
     rows: pl.DataFrame
     header: Header
     cut_off: int = 0  # rows with counts below --last-row
+    empty_rows: int = 0
     semicolons: bool = False
     workbook: bool = False
     remedies: Remedies = FOR_FILE
@@ -75,17 +76,17 @@ def table_body(rows: pl.DataFrame, header: Header, options: ReadOptions, cells: 
     """
     if options.in_folders:  # every row has a key there, so only an empty line is none
         blank = rows.filter(is_blank(pl.col(n).cast(pl.String)) for n in (*header.columns, _FIRST))
-        empty = [row for row in blank[ROW] if len(cells(row)) < 2]
-        rows = rows.filter(~pl.col(ROW).is_in(empty)) if header.titles[1:] else rows
+        lines = [row for row in blank[ROW] if len(cells(row)) < 2]
+        rows = rows.filter(~pl.col(ROW).is_in(lines)) if header.titles[1:] else rows
         return up_to_last_row(rows.drop(_FIRST), header, options)
-    skipped = _empty_rows(rows, header, options, cells)
+    skipped = empty = _empty_rows(rows, header, options, cells)
     if not options.records:
         skipped = pl.concat([skipped, _repeated_headers(rows, header, options)])
     if len(skipped):
         rows = rows.filter(~pl.col(ROW).is_in(skipped.implode()))
     if options.last_row is None and not options.records:
         rows = _without_notes(rows, header, options, cells)
-    return up_to_last_row(rows.drop(_FIRST), header, options)
+    return replace(up_to_last_row(rows.drop(_FIRST), header, options), empty_rows=len(empty))
 
 
 def up_to_last_row(rows: pl.DataFrame, header: Header, options: ReadOptions) -> Body:
@@ -122,7 +123,7 @@ def _empty_rows(
         return numbers.filter(
             pl.Series([list(cells(row)) != ['""'] for row in numbers], dtype=pl.Boolean)
         )
-    if options.records:  # a person without keys has something in another column
+    if options.records or options.is_join:  # a row without keys has something in another column
         has_text = [any(plain(cell.strip('"')) for cell in cells(row)) for row in numbers]
         return numbers.filter(~pl.Series(has_text, dtype=pl.Boolean))
     return numbers
@@ -157,12 +158,13 @@ def _without_notes(
     rows: pl.DataFrame, header: Header, options: ReadOptions, cells: RowCells
 ) -> pl.DataFrame:
     counts = pl.col(list(header.count_columns)).cast(pl.String)
+    keys = [name for name in header.keys if not (options.is_join and name in options.overlay)]
     tail = (
         rows.tail(_NOTE_SEARCH)
         .select(
             row=ROW,
             text=pl.col(_FIRST).fill_null("").str.strip_chars(SPACES),
-            has_keys=~pl.any_horizontal(is_blank(pl.col(name)) for name in header.keys),
+            has_keys=~pl.any_horizontal(False, *(is_blank(pl.col(name)) for name in keys)),
             has_count=pl.any_horizontal(False, could_be_count(counts, options.zero_marks)),
             is_withheld=pl.any_horizontal(False, counts.str.contains(_WITHHELD)),
             is_blank=pl.all_horizontal(header.reads_counts, is_blank(counts)),

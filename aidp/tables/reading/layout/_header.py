@@ -182,6 +182,9 @@ def _keys_sought(pages: Sequence[Page], options: ReadOptions) -> list[str]:
         return [
             key for key in options.keys_among(set().union(*rows)) if key not in options.in_folders
         ]
+    if options.is_join:  # a key that stands higher in a tall header must not be missed
+        best = max(range(len(rows)), key=lambda i: len(rows[i] & {*map(plain, keys)}), default=0)
+        rows = [set().union(*rows[max(best - _MAX_HEIGHT + 1, 0) : best + 1])]
     named = max(([k for k in keys if plain(k) in row] for row in rows), key=len, default=[])
     return named or list(filter(_POSITION.fullmatch, keys)) or keys
 
@@ -220,7 +223,7 @@ def _locate(titles: _Titles, names: list[str], options: ReadOptions, *rows: int)
 
 def _with_subtitles(page: Page, header: Header, options: ReadOptions) -> Header:
     """Take in the rows below that hold no keys but further titles, such as units."""
-    while not (options.records or options.in_folders):
+    while not (options.records or options.in_folders or options.is_join):
         last, cells = page.get(header.last_row + 1, _NONE)
         keys = {i: _title_at(cells, i) for i in header.keys.values()}
         # Some offices number their columns: (1), (2), (3).

@@ -1,13 +1,14 @@
-"""The cost of `aidp sum` beyond what Polars takes to read, join and sum the same cells."""
+"""The cost of `aidp sum` beside Polars on the same cells, and its growth with a folder's parts."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+import aidp
 from experiments.benchmarks.release import LEVELS, by_race, census_like
 from experiments.benchmarks.timing import AIDP, Measurement, best_times, run_python
 from experiments.job import save_numbers
@@ -33,6 +34,36 @@ def measure(cells: int = 8_000_000, groups: int = 10_000) -> Iterator[Measuremen
         with tempfile.TemporaryDirectory() as folder:
             release, join, output = prepare(table(), flags, groups, Path(folder))
             yield _against_polars(release, join, output, f"{name} into {groups:,} districts")
+
+
+def measure_growth(parts: int = 50, blocks: int = 2_000) -> Measurement:
+    """The join table lists every block, so no part may pay for all of it."""
+    with tempfile.TemporaryDirectory() as folder:
+        many, few = (_sum_of_folder(n, blocks, Path(folder, str(n))) for n in (8 * parts, parts))
+        seconds, baseline = best_times(many, few, repeats=3)
+    return Measurement(
+        case=f"A sum of {8 * parts} parts of {blocks:,} blocks, with a join",
+        baseline=f"the same for {parts} parts; linear growth gives 8",
+        seconds=seconds,
+        baseline_seconds=baseline,
+        target=12,
+    )
+
+
+def _sum_of_folder(parts: int, blocks: int, folder: Path) -> Callable[[], object]:
+    block = np.arange(parts * blocks)
+    keys = pl.DataFrame({"state": block // blocks, "tract": block // 50, "block": block})
+    source, release, join = folder / "states", folder / "release", folder / "districts.csv"
+    source.mkdir(parents=True)
+    counts = keys.with_columns(pop=np.random.default_rng(0).integers(0, 90, block.size))
+    for (state,), rows in counts.group_by("state"):
+        rows.write_parquet(source / f"state-{state}.parquet")
+    flags = "--levels", ",".join(keys.columns), *_RELEASE.split()
+    run_python(AIDP, "release", str(source), *flags, "-o", str(release))
+    keys.with_columns(district=block // 777).sample(fraction=1, shuffle=True, seed=0).write_csv(
+        join
+    )
+    return lambda: aidp.load(release).sum("district", join=join)
 
 
 def prepare(counts: pl.DataFrame, flags: Sequence[str], groups: int, folder: Path) -> list[str]:
@@ -74,4 +105,6 @@ def _against_polars(release: str, join: str, output: str, case: str) -> Measurem
 
 
 if __name__ == "__main__":
-    save_numbers(lambda settings: {"measurements": list(map(asdict, measure()))})
+    save_numbers(
+        lambda settings: {"measurements": list(map(asdict, [*measure(), measure_growth()]))}
+    )

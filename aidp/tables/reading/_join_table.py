@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables.model import SPACES, held_warnings, plain, warn
+from aidp.tables.model import held_warnings, plain, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._refusals import FOR_FILE
 from aidp.tables.reading.cells import looks_numeric, parse_counts
@@ -64,10 +64,8 @@ def _with_points(body: Body, name: str) -> pl.Series:
         return column
     if not body.semicolons and not column.cast(pl.Float64, strict=False).has_nulls():
         return column
-    sizes = body.rows.with_columns(column.str.strip_chars(f"{SPACES}-−"))
-    sizes = parse_counts(sizes, ReadOptions(count=name, real=True), FOR_FILE, body.semicolons)
-    digits = sizes[name].cast(pl.String)
-    return ("-" + digits).zip_with(column.str.contains(r"^\s*[-−]"), digits).alias(name)
+    options = ReadOptions(count=name, real=True, signed=True)
+    return parse_counts(body.rows, options, FOR_FILE, body.semicolons)[name].cast(pl.String)
 
 
 def _about(source: Any, message: str) -> str:

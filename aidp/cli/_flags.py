@@ -92,7 +92,9 @@ class TablePanel:
     ] = False
     signed: Annotated[
         bool,
-        table_flag(" ", "Values may be negative. --contribution then ignores signs.", "--signed"),
+        table_flag(
+            " ", "Values may be negative. --contribution bounds the sum of their sizes.", "--signed"
+        ),
     ] = False
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
+import aidp
 from aidp import InputError, tabulate
 from aidp.tables.reading._refusals import ROW
 from aidp.tables.reading.cells import Domain
@@ -126,9 +127,10 @@ def test_a_category_outside_its_list_is_refused():
 
 def test_keys_of_counts_without_a_list_are_announced():
     rows = frame(PEOPLE[:2], KEYS).with_columns(n=3)
+    areas = frame(AREAS, NAMES["levels"])
     with pytest.warns(UserWarning, match="no list of the domain has 'sex'"):
-        cells = cells_from_rows(rows, 0, domain(lists()[0]), **NAMES, count="n")
-    assert cells.shape == (2, 5)
+        result = aidp.release(rows, **NAMES, count="n", domain=areas, invariant="total", rho=1)
+    assert result.table.height == 2 * 5
 
 
 def test_parts_and_the_rest_make_up_the_whole():

@@ -3,12 +3,16 @@
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
 from typer.testing import CliRunner
 
+import aidp
 from aidp.cli import app
+from aidp.tables import measuring
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -87,3 +91,38 @@ def test_links(page):
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_the_auditors_page_lists_every_file_that_calibrates_or_draws(monkeypatch):
+    section = PAGES["docs/auditing.md"].partition("## The files")[2].partition("\n## ")[0]
+    listed, ran = set(re.findall(r"\(\.\./(aidp/\S+?\.py)\)", section)), set()
+    home = Path(aidp.__file__).parents[1]
+
+    def note(frame, *_):
+        if (path := Path(frame.f_code.co_filename)).is_relative_to(home / "aidp"):
+            ran.add(path.relative_to(home).as_posix())
+
+    def traced(step):
+        def run(*arguments, **named):
+            sys.setprofile(note)
+            try:
+                return step(*arguments, **named)
+            finally:
+                sys.setprofile(None)
+
+        return run
+
+    monkeypatch.setattr("aidp.tables._pipeline.measure", traced(measuring.measure))
+    monkeypatch.setattr(measuring.Guarantee, "of", traced(measuring.Guarantee.of))
+    towns = pl.read_csv(ROOT / "examples/towns.csv")
+    table = {"count": "pop", "levels": ["region", "town"], "by": ["sex", "age"], "epsilon": 1}
+    for choices in [
+        {"invariant": "region", "delta": 1e-6, "mechanism": "paper"},
+        {"invariant": ["town", "region:sex"], "delta": 0, "sampler": "opendp"},
+        {"invariant": "region", "delta": 1e-6, "sampler": "fast"},
+    ]:
+        aidp.release(towns, **table, **choices)
+    ran.discard("aidp/tables/model/_running.py")  # the progress bar
+    assert {"aidp/_tree.py", "aidp/privacy/_costs.py"} <= ran <= listed
+    lines = sum(len((ROOT / name).read_text(encoding="utf-8").splitlines()) for name in listed)
+    assert lines < int(re.findall(r"under ([\d,]+) lines", section)[0].replace(",", ""))

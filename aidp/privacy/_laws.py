@@ -21,7 +21,7 @@ from aidp.privacy._calibration import calibrate
 Method = Literal["tight", "paper"]
 
 # It covers rounding in a calibration, and the 64 squared grid steps of variance that reduce a
-# discrete Gaussian to a continuous one (docs/auditing.md).
+# discrete Gaussian to a continuous one (docs/calibration.md).
 MARGIN = 1 + 1e-12
 
 # Beyond these a guarantee says next to nothing. ρ = 5 is about ε = 19 at δ = 1e-6.

@@ -49,7 +49,8 @@ def release(
     Parameters
     ----------
     frame : polars.DataFrame or pandas.DataFrame
-        One row for each cell. Columns other than the keys and the count are ignored.
+        One row for each cell. Columns other than the keys and the count are ignored. The keys may
+        be the named levels of a pandas index. Name a column with two titles by both: "pop sum".
     count : str
         The column of counts.
     levels : sequence of str
@@ -70,7 +71,7 @@ def release(
     epsilon, delta : float
         The privacy budget. A `delta` of 0 means Laplace noise.
     rho : float
-        A zCDP budget, in place of `epsilon` and `delta`.
+        A zCDP budget, in place of `epsilon` and `delta`. Laplace noise then has ε = √(2ρ).
     noise : {"gaussian", "laplace"}, optional
         Gaussian by default. Laplace noise gives δ = 0, and less error if few marginals are
         measured; `aidp.plan` compares the two.

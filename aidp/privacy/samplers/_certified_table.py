@@ -1,4 +1,4 @@
-"""Exact noise for whole numbers, by inverting a certified table. docs/auditing.md has the proof.
+"""Exact noise for whole numbers, by inverting a certified table. See docs/calibration.md.
 
 The noise is h·round(Z/h), for a continuous Z and a step h = 2⁻ᵏ. Its sign is one random bit. Its
 size, in steps, is the number of j ≥ 0 with U < Tⱼ, where Tⱼ = P(|Z| > (j + ½)h) and U is uniform

@@ -1,4 +1,4 @@
-"""How far each kind of neighbour shifts each measured marginal; docs/auditing.md derives it."""
+"""How far each kind of neighbour shifts each measured marginal; docs/calibration.md derives it."""
 
 from collections.abc import Iterator
 from functools import cached_property

@@ -1,6 +1,8 @@
 """Find the files of a table in a folder, and which of them make one part.
 
-In a Hive folder's name, escapes such as %2F are decoded, and `_HIVE_NULL` is a blank.
+A key in a Hive folder's name works like a column of text, so `state=01` keeps its zero. Escapes
+such as %2F are decoded, and `_HIVE_NULL` is a blank. `_CLUTTER`, the public lists and files without
+rows are passed over. Any other file that cannot be read is refused, as is any other folder.
 """
 
 import re

@@ -32,7 +32,7 @@ def check_row_limit(rows: int) -> None:
     if rows > limits.MAX_ROWS:
         raise InputError(
             f"the table has {rows:,} rows and the limit is {limits.MAX_ROWS:,}; release it in "
-            "parts, as a folder of files that each hold whole invariant totals (docs/parts.md)"
+            "parts, as a folder of files that each hold whole invariant totals (docs/releasing.md)"
         )
 
 

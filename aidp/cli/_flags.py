@@ -96,6 +96,9 @@ class TablePanel:
             " ", "Values may be negative. --contribution bounds the sum of their sizes.", "--signed"
         ),
     ] = False
+    nonnegative: Annotated[
+        bool, table_flag(" ", "No negative values. Small counts are biased.", "--nonnegative")
+    ] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,10 +205,6 @@ class OutputPanel:
         Path | None,
         output_flag("FILE", "Also write the noisy measurements, at no cost to the budget."),
     ] = None
-    nonnegative: Annotated[
-        bool,
-        output_flag(" ", "No negative values. Keeps the totals, but is biased.", "--nonnegative"),
-    ] = False
     force: Annotated[
         bool, output_flag(" ", "Replace files, spending the budget again.", "--force")
     ] = False

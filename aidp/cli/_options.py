@@ -22,11 +22,11 @@ def job_of(flags: ReleaseFlags | PlanFlags) -> Job:
     if flags.scheduler is not None and not flags.source.is_dir():
         raise InputError(f"--scheduler needs a folder of parts, and {flags.source} is not one")
     if isinstance(flags, ReleaseFlags):
-        arguments = _arguments(flags, None, nonnegative=flags.nonnegative)
+        arguments = _arguments(flags, None)
         options, total = _read_options(flags, flags.count, flags.seed), flags.expect_total
         drawing = Drawing(flags.sampler, flags.seed, flags.measurements is not None)
     else:
-        arguments = _arguments(flags, flags.target, nonnegative=False)
+        arguments = _arguments(flags, flags.target)
         options, total, drawing = _read_options(flags, None, None), None, Drawing()
     request = Request.of(
         arguments, options, subtotal_check=not flags.no_subtotal_check, expect_total=total
@@ -34,7 +34,7 @@ def job_of(flags: ReleaseFlags | PlanFlags) -> Job:
     return Job(flags.source, request, drawing, partial(workers, flags.scheduler), progress_bar)
 
 
-def _arguments(flags: CommonFlags, target: str | None, *, nonnegative: bool) -> Arguments:
+def _arguments(flags: CommonFlags, target: str | None) -> Arguments:
     levels = _names(flags, flags.levels)
     by = [name for text in flags.by or () for name in _names(flags, text)]
     overlay = [name for text in flags.overlay or () for name in _names(flags, text)]
@@ -59,7 +59,7 @@ def _arguments(flags: CommonFlags, target: str | None, *, nonnegative: bool) -> 
         contribution=flags.contribution,
         real=flags.real,
         signed=flags.signed,
-        nonnegative=nonnegative,
+        nonnegative=flags.nonnegative,
     )
 
 

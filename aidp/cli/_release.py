@@ -14,7 +14,13 @@ from aidp._errors import InputError
 from aidp.cli._command import finish_regardless
 from aidp.cli._flags import PlanFlags, ReleaseFlags
 from aidp.cli._options import job_of
-from aidp.cli._summary import show_confirmation, show_plan, show_release, show_rows
+from aidp.cli._summary import (
+    explain_nonnegative,
+    show_confirmation,
+    show_plan,
+    show_release,
+    show_rows,
+)
 from aidp.cli._terminal import console, note, plain_messages, say
 from aidp.tables import Destination, InMemory, ToFiles, run_plan, run_release
 from aidp.tables.files import OutputFiles, check_targets, reporting, staged, write_json
@@ -47,7 +53,7 @@ def release(flags: ReleaseFlags) -> None:
                 written.insert(0, f"{plural(len(certificate['parts']), 'part')} in {flags.output}")
             say(f"Wrote {', '.join(written[:-1])} and {written[-1]}.")
         if flags.nonnegative:
-            say("The values are biased by --nonnegative; the errors are those without it.")
+            explain_nonnegative()
             if flags.measurements is None:
                 say("Its users can get no intervals, unless a release gives --measurements too.")
         if flags.seed is not None:
@@ -96,6 +102,8 @@ def plan(flags: PlanFlags) -> None:
             return
         show_rows(tally)
         show_plan(result, job.request.settings)
+        if flags.nonnegative:
+            explain_nonnegative()
         if file is not None:
             with staged([file], force=True) as drafts, drafts[file].open() as stream:
                 write_json(asdict(result), stream)

@@ -77,6 +77,14 @@ def show_plan(plan: Plan, settings: Settings) -> None:
         say("It has heavier tails, so its rare errors are larger than std_error suggests.")
 
 
+def explain_nonnegative() -> None:
+    say(
+        "With --nonnegative, std_error is that of the unbiased release. Each marginal that has a "
+        "share stays about that accurate on average, or the release warns.",
+        "Small counts are biased upwards, and so are sums of many that were not measured.",
+    )
+
+
 def _show_unlisted(settings: Settings) -> None:
     above = [m for m in settings.names.marginals if m.level < settings.root]
     if noisy := [m for m in above if not settings.is_given(m)]:
@@ -111,6 +119,7 @@ def _show_errors(laws: dict[str, Facts], *, shares: bool = True) -> None:
     titles = ["rows", *["share"] * shares]
     for law in laws:
         titles += [f"{law}\nrms", "max"] if law else ["rms error", "max std_error"]
+    titles += ["shift"] * ("shift" in first)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("marginal" if "by" in first else "level", overflow="fold")
     for title in titles:
@@ -120,7 +129,9 @@ def _show_errors(laws: dict[str, Facts], *, shares: bool = True) -> None:
     for name, error in first["error"].items():
         share = [f"{first['shares'][name]:.0%}"] * shares
         errors = (facts["error"][name][kind] for facts in laws.values() for kind in ("rms", "max"))
-        table.add_row(visible(name), f"{error['nodes']:,}", *share, *map(_figure, errors))
+        shift = [first["shift"][name]] if name in first.get("shift", ()) else []
+        figures = map(_figure, [*errors, *shift])
+        table.add_row(visible(name), f"{error['nodes']:,}", *share, *figures)
     console(sys.stdout).print(table)
 
 

@@ -93,8 +93,9 @@ def release(
         of one person's values. All the sizes together may come to 10¹³ at most and, if the values
         are real, to 10¹² times the contribution.
     nonnegative : bool
-        Publish no negative value. This keeps the totals but is biased, and ``std_error`` still
-        describes the release without it.
+        Publish no negative value. Small counts are then biased upwards. ``std_error`` is that of
+        the unbiased release, and the measured totals stay about that accurate. The certificate's
+        ``shift`` says how far they moved, and a warning names any that moved too far.
     measurements : bool
         Also return the noisy measurements, which the same budget covers. They give unbiased sums
         where the table is non-negative.
@@ -143,9 +144,8 @@ def release(
     """
     if not isinstance(count, str):
         raise InputError(f"count must be a column name, got {count!r}")
-    for name, switch in ("nonnegative", nonnegative), ("measurements", measurements):
-        if not isinstance(switch, bool | np.bool_):
-            raise InputError(f"{name} must be True or False, got {switch!r}")
+    if not isinstance(measurements, bool | np.bool_):
+        raise InputError(f"measurements must be True or False, got {measurements!r}")
     arguments = Arguments(
         levels=levels,
         by=by,
@@ -198,6 +198,7 @@ def plan(
     contribution: float | None = None,
     real: bool = False,
     signed: bool = False,
+    nonnegative: bool = False,
     count: str | None = None,
 ) -> Plan:
     """Find the errors of a release from the keys alone, which spends no budget.
@@ -241,6 +242,7 @@ def plan(
         contribution=contribution,
         real=real,
         signed=signed,
+        nonnegative=nonnegative,
         target=target,
     )
     options = ReadOptions()

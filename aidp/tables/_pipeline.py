@@ -28,6 +28,7 @@ from aidp.tables.files import (
     merge_certificates,
     table_checksum,
     totals_frame,
+    warn_of_shift,
 )
 from aidp.tables.measuring import Guarantee, check_marginal_counts, measure, swap_reach
 from aidp.tables.model import (
@@ -138,6 +139,7 @@ class Publisher:
                 sampler=sampler,
                 disclosed_cells=sum(part.summary.disclosed),
                 checksums=checksums,
+                shift=estimate.shift(),
             ),
             as_measured,
         )
@@ -200,6 +202,8 @@ def run_release(job: Job, destination: Destination, *, dry_run: bool = False) ->
             facts = merge_certificates(list(run(publisher.describe, table.parts)))
         else:
             facts = destination.fill(job, table, publisher, run)
+    if not dry_run:  # here, where the curator is and all is written
+        warn_of_shift(facts)
     return Outcome(table.tally, guarantee, facts)
 
 

@@ -129,7 +129,8 @@ def test_nonnegative_real_values_keep_any_invariants(table, seed):
 def test_the_nonnegative_table_is_the_nearest_one(seed, monkeypatch):
     import cvxpy
 
-    monkeypatch.setattr("aidp.tables.estimating._nonnegative._NEAR", 1e-9)
+    for name, value in {"_NEAR": 1e-9, "_STALLED": np.inf, "_MOST_SWEEPS": 1000}.items():
+        monkeypatch.setattr(f"aidp.tables.estimating._nonnegative.{name}", value)
     table = Table(["A"], ["p"], [(a, p) for a in "012345" for p in "wxyz"], ["A", "total:p"])
     counts = sparse_counts(table, seed)
     plain, clipped = (
@@ -141,14 +142,6 @@ def test_the_nonnegative_table_is_the_nearest_one(seed, monkeypatch):
     cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(x - plain)), kept).solve("CLARABEL")
     assert plain.min() < 0
     assert_allclose(clipped, x.value, atol=1e-3)
-
-
-def test_a_projection_that_cannot_meet_three_invariants_says_so(monkeypatch):
-    monkeypatch.setattr("aidp.tables.estimating._nonnegative._MOST_SWEEPS", 1)
-    cells = [(a, p, q) for a in "012" for p in "xyz" for q in "xyz"]
-    table = Table(["A"], ["p", "q"], cells, ["A:p", "A:q", "total:p:q"])
-    with pytest.raises(aidp.ConvergenceError, match="keep two invariants at most"):
-        release(table, np.arange(27) % 4, real=True, nonnegative=True)
 
 
 @examples(15)

@@ -1,5 +1,6 @@
 """From the measurements to the values that are published, and simulations of that step."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Seed, generator
 from aidp.tables.estimating._least_squares import TableLeastSquares
-from aidp.tables.estimating._nonnegative import make_nonnegative
+from aidp.tables.estimating._nonnegative import make_nonnegative, marginals_to_settle
 from aidp.tables.estimating._rounding import round_table
 from aidp.tables.model import Marginal, Measurements, Strategy, TableShape
 
@@ -22,10 +23,13 @@ class Estimate:
     def __init__(self, measurements: Measurements, *, nonnegative: bool = False) -> None:
         self.strategy, self._exact = measurements.strategy, measurements.exact
         self._invariants = {m: self._exact[m] for m in self.strategy.invariants}
-        self._nonnegative, fit = nonnegative, TableLeastSquares(self.strategy)
+        fit = TableLeastSquares(self.strategy)
         self.cells: NDArray[Any] = fit.reconcile(measurements.noisy | self._invariants)
+        self._unbiased = self.cells if nonnegative else None
         if nonnegative:
-            self.cells = make_nonnegative(fit, self.cells, self._invariants)
+            marginals = marginals_to_settle(self.strategy)
+            estimates = totals_of(fit.table, marginals, self.cells, {})
+            self.cells = make_nonnegative(fit, estimates, self._invariants)
 
     def round(self, uniforms: Callable[[int], Floats]) -> None:
         self.cells = round_table(
@@ -33,12 +37,21 @@ class Estimate:
             self.cells,
             self._invariants,
             uniforms,
-            nonnegative=self._nonnegative,
+            nonnegative=self._unbiased is not None,
             noise=min(self.strategy.deviations.values()),
         )
 
     def totals(self, upper: Sequence[Marginal]) -> dict[Marginal, NDArray[Any]]:
         return totals_of(self.strategy.table, upper, self.cells, self._exact)
+
+    def shift(self) -> dict[Marginal, float]:
+        """If the cells were made non-negative, how far each measured marginal is from the
+        unbiased fit, in root mean square."""
+        if self._unbiased is None:
+            return {}
+        measured, moved = [*self.strategy.deviations], self.cells - self._unbiased
+        moves = totals_of(self.strategy.table, measured, moved, {})
+        return {m: math.sqrt(np.vdot(d, d) / max(d.size, 1)) for m, d in moves.items()}
 
 
 def totals_of(

@@ -11,7 +11,7 @@ import numpy as np
 
 from aidp._tree import Hierarchy
 from aidp._validation import Floats
-from aidp.tables.estimating._terms import Interaction, Known, Term, interactions, listed_terms
+from aidp.tables.estimating._terms import Known, Term, interactions, listed_terms
 from aidp.tables.estimating._tree_fit import OverlayFit, Patch, TreeLeastSquares, patches
 from aidp.tables.model import ListedCategories, Marginal, Strategy, TableShape
 
@@ -47,18 +47,6 @@ class TableLeastSquares:
             if (weights := fit.term.weights(marginal.attributes)).any() and place in fit.variances:
                 result = result + weights[:, None] * fit.variances[place]
         return result
-
-    @cached_property
-    def looseness(self) -> dict[int, Floats]:
-        """Per level that the invariants leave open, how uncertain each node is on its own."""
-        freest = self.terms[-1]
-        if not self._is_listed:
-            freest = TermFit(
-                self.table, Interaction(self.strategy, self.table.cells.attributes), []
-            )
-        return {
-            level: v for level, v in freest.subtree_variances.items() if level > freest.term.top
-        }
 
 
 @dataclass(frozen=True)

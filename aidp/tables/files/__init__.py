@@ -10,6 +10,7 @@ from aidp.tables.files._certificate import (
     certificate,
     describe,
     merge_certificates,
+    warn_of_shift,
 )
 from aidp.tables.files._formats import (
     TABLE_SUFFIXES,

@@ -1,10 +1,10 @@
 """The certificate: what was done, and what loading takes from one of any version.
 
-It is built from the settings, the keys, the invariants and what is published, and nothing else.
+It is built from the settings, the keys, the invariants and the measurements, and nothing else.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -19,12 +19,14 @@ from aidp.tables.measuring import METHODS, Calibration, Guarantee
 from aidp.tables.model import (
     GRAND_TOTAL,
     STD_ERROR,
+    Marginal,
     Provenance,
     Settings,
     Strategy,
     as_names,
     check_names,
     listing,
+    warn,
 )
 from aidp.tables.model.keys import Keys, take
 
@@ -58,8 +60,10 @@ def certificate(
     sampler: Sampler,
     disclosed_cells: int,
     checksums: dict[str, float],
+    shift: Mapping[Marginal, float],
 ) -> Facts:
     calibration = guarantee.calibration
+    name = calibration.settings.names.name
     return {
         "format_version": FORMAT_VERSION,
         "aidp_version": version("aidp"),
@@ -76,6 +80,7 @@ def certificate(
         "count": count,
         **asdict(provenance),
         **describe(guarantee, errors),
+        **({"shift": {name(m): distance for m, distance in shift.items()}} if shift else {}),
         **cap,
         "checksum": checksums,
     }
@@ -118,14 +123,24 @@ def describe(guarantee: Guarantee, errors: StandardErrors) -> Facts:
 def merge_certificates(parts: Sequence[Facts]) -> Facts:
     """The certificate, or the description, of a table from those of its parts."""
     merged: Facts = dict(parts[0], error={})
+
+    def pooled(name: str, values: Iterable[float]) -> float:
+        """The root mean square over a whole marginal, from that of each part."""
+        nodes = [part["error"][name]["nodes"] for part in parts]
+        squares = (n * value**2 for n, value in zip(nodes, values, strict=True))
+        return math.sqrt(math.fsum(squares) / sum(nodes))
+
     for name in parts[0]["error"]:
         errors = [part["error"][name] for part in parts]
-        nodes = sum(error["nodes"] for error in errors)
         merged["error"][name] = {
-            "nodes": nodes,
-            "rms": math.sqrt(math.fsum(e["nodes"] * e["rms"] ** 2 for e in errors) / nodes),
+            "nodes": sum(error["nodes"] for error in errors),
+            "rms": pooled(name, (error["rms"] for error in errors)),
             "max": max(error["max"] for error in errors),
         }
+    if all("shift" in part for part in parts):
+        merged["shift"] = {n: pooled(n, (p["shift"][n] for p in parts)) for n in merged["shift"]}
+    else:  # parts that an earlier version finished have none, so that of the whole is unknown
+        merged.pop("shift", None)
     each = [part["exact_totals"] for part in parts]
     merged["exact_totals"] = {name: sum(own[name] for own in each) for name in each[0]}
     if "keys_from" in merged:
@@ -140,6 +155,29 @@ def merge_certificates(parts: Sequence[Facts]) -> Facts:
     if "sampled_by" in merged:
         merged["sampled_by"] = sorted({name for part in parts for name in part["sampled_by"]})
     return merged
+
+
+def warn_of_shift(facts: Facts) -> None:
+    """Name the marginals of a non-negative release that are further off than its errors say."""
+    if facts["nonnegative"] and "shift" not in facts:
+        warn(
+            "some parts were made non-negative by an earlier version of aidp, so the certificate "
+            "has no 'shift', and totals by an attribute or an overlay may be far less accurate "
+            "than their std_error says"
+        )
+    far = {}
+    for name, shift in facts.get("shift", {}).items():
+        error = facts["error"][name]
+        # Two estimates that each have the stated error may lie √2 times that apart, and those of
+        # a few counts further by chance.
+        if 0 < 1.5 * error["rms"] + 3 * error["max"] / math.sqrt(error["nodes"]) < shift:
+            far[name] = shift / error["rms"]
+    if far:
+        warn(
+            f"removing the negative values moved {listing(sorted(far, key=lambda n: -far[n]))} by "
+            f"up to {max(far.values()):.1f} standard errors, so their std_error may be too small; "
+            "publish the measurements too, which give unbiased totals"
+        )
 
 
 def _budget(calibration: Calibration) -> Facts:

@@ -65,8 +65,8 @@ class Settings(Arguments):
     listed: Mapping[str, Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
-        for name, switch in ("real", self.real), ("signed", self.signed):
-            if not isinstance(switch, bool | np.bool_):
+        for name in "real", "signed", "nonnegative":
+            if not isinstance(switch := getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, got {switch!r}")
         if self.signed and self.nonnegative:
             raise InputError(

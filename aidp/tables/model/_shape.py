@@ -244,8 +244,14 @@ class TableShape:
         return values
 
     def spread(self, values: NDArray[Any], source: Marginal, target: Marginal) -> NDArray[Any]:
-        """Hand each value down the tree to a finer marginal, in an array that broadcasts to it."""
+        """Hand each value to a finer marginal, in an array that broadcasts to it.
+
+        A node that is in no area of an overlay gets 0.
+        """
         values = self.categories.spread(values, source.attributes, target.attributes)
+        if source.overlay != target.overlay:
+            padded = np.insert(values, values.shape[-1], 0, axis=-1)
+            return padded.take(self.overlays[source.overlay - 1], axis=-1)
         return self.tree.spread(values, source.level, target.level)
 
     def owners(self, source: Marginal, target: Marginal) -> Indices:

@@ -31,7 +31,7 @@ from aidp.tables.reading import CheckedTable, Part, working_on
 # The earlier versions whose finished parts have the files and the noise of this one's.
 _SAME_FILES = ("0.2.0",)
 # The fields of a certificate that depend on the draw itself.
-_OF_THE_DRAW = ("private", "sampler", "sampled_by", "arithmetic")
+_OF_THE_DRAW = ("private", "sampler", "sampled_by", "arithmetic", "shift")
 
 
 class CannotResume(InputError):

@@ -100,6 +100,16 @@ def small():
         yield cluster
 
 
+def test_the_curator_is_warned_of_a_shift_on_a_worker(nation, small, monkeypatch):
+    """The worker shares this process, and so a projection that is wrong on purpose."""
+    monkeypatch.setattr(
+        "aidp.tables.estimating._estimate.make_nonnegative",
+        lambda fit, estimates, _: estimates[fit.table.cells][..., ::-1].clip(0),
+    )
+    flags = f"-o out --real --nonnegative --seed 1 --scheduler {small.scheduler_address}"
+    assert "Warning: removing the negative values moved 'town" in nation.release(flags).stderr
+
+
 def pause(cluster):
     async def set_status():
         cluster.workers[0].status = type(cluster.workers[0].status).paused

@@ -25,7 +25,8 @@ def assert_like_one_file(nation, table):
     """The same rows, error bars, exact totals and certificate; and the totals add up."""
     told = nation.release("-o out --seed 1", table=table).stdout
     whole = nation.run(f"release all.csv {table} -o a.parquet --totals t.parquet --seed 1").stdout
-    assert told.split("Wrote")[0] == whole.split("Wrote")[0]
+    end = " marginal " if "--nonnegative" in table else "Wrote"  # its shifts depend on the draw
+    assert told.split(end)[0] == whole.split(end)[0]
     cells = pl.read_parquet("out/part-*.parquet")
     assert_frame_equal(cells.drop("pop"), pl.read_parquet("a.parquet").drop("pop"), rel_tol=1e-12)
     totals, expected = (
@@ -39,7 +40,9 @@ def assert_like_one_file(nation, table):
     certificate = json.loads(Path("out/certificate.json").read_text())
     assert certificate.pop("parts") == sorted(path.name for path in Path("out").glob("part-*"))
     of_one_file = json.loads(Path("a.json").read_text())
-    assert_close(certificate | {"checksum": None}, of_one_file | {"checksum": None})
+    assert certificate.get("shift", {}).keys() == of_one_file.get("shift", {}).keys()
+    drawn = dict.fromkeys(["checksum", "shift"])
+    assert_close(certificate | drawn, of_one_file | drawn)
     nation.run("sum out")  # which checks the checksum
     return cells
 
@@ -60,8 +63,23 @@ def test_parts_have_the_law_of_one_file(nation, flags):
     rows.write_csv("all.csv")
     table = f"{AREAS} {flags}"
     assert assert_like_one_file(nation, table).height == nation.rows.height
-    table = table.replace(" --nonnegative", "")
     assert nation.run(f"plan in {table}").stdout == nation.run(f"plan all.csv {table}").stdout
+
+
+def test_the_shift_of_a_folder_is_that_of_all_its_parts(nation):
+    nation.save(nation.rows.with_columns(pl.col("pop") % 9))
+    nation.release("-o plain --seed 1 --real")
+    told = nation.release("-o out --seed 1 --real --nonnegative").stdout
+    plain, cells = (pl.read_parquet(f"{name}/part-*.parquet") for name in ("plain", "out"))
+    moved = cells.with_columns(pl.col("pop") - plain["pop"])
+    shift = json.loads(Path("out/certificate.json").read_text())["shift"]
+    for name, keys in {"state:sex": ["state", "sex"], "town": KEYS[:3], "town:sex": KEYS}.items():
+        sums = moved.group_by(keys).agg(pl.sum("pop"))["pop"]
+        assert shift[name] == pytest.approx((sums**2).mean() ** 0.5)
+    assert f"{shift['town:sex']:.2f}" in told
+    explanation = "With --nonnegative, std_error is that of the unbiased release"
+    planned = nation.run(f"plan in {AREAS} --invariant state {BUDGET} --nonnegative").stdout
+    assert explanation in told and explanation in planned
 
 
 def test_one_file_may_have_the_grand_total_as_its_root(nation):

@@ -63,6 +63,16 @@ def test_it_may_be_stopped_and_resumed_again(nation, stored, before):
     assert "Resuming: 3 of 3" in nation.release().stderr
 
 
+def test_parts_without_a_shift_leave_the_whole_without_one(nation, stored):
+    """The model with which such a part is compared is drawn from a seed, so its shift is secret."""
+    for path in Path("out/.unfinished").rglob("*.json"):
+        path.write_text(path.read_text().replace('"nonnegative": false', '"nonnegative": true'))
+    keep_times()
+    told = nation.release("-o out --nonnegative").stderr
+    assert "Resuming: 2 of 3" in told and "made non-negative by an earlier version" in told
+    assert "shift" not in json.loads(Path("out/certificate.json").read_text())
+
+
 def rewrite(column, change):
     pl.read_parquet(FIRST).with_columns(change(pl.col(column))).write_parquet(FIRST)
 

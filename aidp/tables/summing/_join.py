@@ -9,7 +9,7 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables.files import guarded, row_keys
+from aidp.tables.files import Published, guarded, row_keys
 from aidp.tables.model import SPACES, listing, more, plain, plural, quote, warn
 from aidp.tables.model.keys import Coded
 from aidp.tables.reading import as_text, encode_all, rank, read_join_table
@@ -22,12 +22,14 @@ class Join:
     """
 
     def __init__(
-        self, source: Any, keys: Sequence[str], wanted: Sequence[str], weight: str | None
+        self, source: Any, release: Published, wanted: Sequence[str], weight: str | None
     ) -> None:
+        keys = release.certificate.keys
         own = [name for name in dict.fromkeys(wanted) if name not in keys]
         rows, self._empty_rows = _read(source, keys, own, [weight] if weight else [])
         shared = [name for name in keys if name in rows.columns]
         coded = encode_all([as_text(rows[name]) for name in (*shared, *own)])
+        coded = _trimmed(coded, release)
         self.keys = dict(zip(shared, coded, strict=False))
         self.own = dict(zip(own, coded[len(shared) :], strict=True))
         self.weights = None if weight is None else _weights(rows[weight])
@@ -161,6 +163,23 @@ def _read(
                 f"{key!r}, give it that title"
             )
     return rows, empty_rows
+
+
+def _trimmed(columns: list[Coded], release: Published) -> list[Coded]:
+    """Without the spaces around their text, unless the release's keys of that name have some."""
+
+    def is_padded(names: pl.Series) -> bool:
+        return (names.str.strip_chars(SPACES) != names).any()
+
+    def trim(column: Coded) -> Coded:
+        (trimmed,) = encode_all([column.names.str.strip_chars(SPACES)])
+        return Coded(trimmed.names, trimmed.codes[column.codes])
+
+    padded = {column.names.name for column in columns if is_padded(column.names)}
+    for part in release.parts() if padded & {*release.certificate.keys} else ():
+        areas = [column.names for column in (*part.keys.nodes, *part.keys.overlays)]
+        padded -= {names.name for names in (*areas, *part.keys.categories) if is_padded(names)}
+    return [trim(column) if column.names.name in padded else column for column in columns]
 
 
 def _resembles(title: str, key: str) -> bool:

@@ -48,7 +48,7 @@ def sum_release(
         raise InputError(f"skip_unmatched must be True or False, got {skip_unmatched!r}")
     if skip_unmatched and join is None:
         raise InputError("only a join table has unmatched rows; give one with --join (join=)")
-    grouping = _grouping(certificate, as_names(by), join, weight, where)
+    grouping = _grouping(release, as_names(by), join, weight, where)
 
     unbiased, why_not = None, bias_of(certificate)
     try:
@@ -108,12 +108,13 @@ def conditions_of(where: Mapping[str, Any] | None) -> list[Condition]:
 
 
 def _grouping(
-    certificate: Certificate,
+    release: Published,
     by: Sequence[str],
     join: Any,
     weight: str | None,
     where: Sequence[Condition],
 ) -> Grouping:
+    certificate = release.certificate
     keys, spellings = certificate.keys, {plain(key): key for key in certificate.keys}
 
     def spelled(name: str) -> str:
@@ -135,7 +136,7 @@ def _grouping(
     where = [Condition(spelled(c.column), c.value, c.keep) for c in where]
     named = [*by, *(condition.column for condition in where)]
     if join is not None:
-        return Grouping(by, where, Join(join, keys, named, weight))
+        return Grouping(by, where, Join(join, release, named, weight))
     if weight is not None:
         raise InputError("a weight is a column of your own table; give that with --join (join=)")
     for name in named:

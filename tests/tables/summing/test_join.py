@@ -51,6 +51,7 @@ PLAIN = "region,town,d\nNorth,Ash,A\nSouth,Fír,B\n"
         PLAIN.replace("town", "Town"),
         PLAIN.replace("region,town,d", " REGION , town,D"),
         PLAIN.replace(",", ";"),
+        PLAIN.replace("North,Ash,A", " North ,Ash\xa0,A "),
         PLAIN.replace(",", "\t").encode("utf-16"),
         "Districts of 2024\n\n" + PLAIN + ",,\n\n",
         "region,Where,\n,town,d\nNorth,Ash,A\nSouth,Fír,B\n",
@@ -72,6 +73,15 @@ def test_a_workbook_and_a_frame_match_titles_likewise(release, saved, tmp_path):
     expected = release.sum(["d", "town"], join=saved(PLAIN))
     for join in rows, tmp_path / "join.xlsx":
         assert release.sum(["d", "Town"], join=join).equals(expected)
+
+
+def test_spaces_count_where_the_releases_own_keys_have_them():
+    counts = pl.DataFrame({"town": ["Ash ", "Elm", "Fir"], "pop": [10, 500, 900]})
+    release = aidp.release(counts, count="pop", levels=["town"], invariant="total", rho=1)
+    padded = release.sum(join=counts[:1, :1])
+    assert padded["pop"].item() == release.table["pop"][0]
+    with pytest.raises(InputError, match="no cell with town='Elm '"):
+        release.sum(join=pl.DataFrame({"town": ["Elm "]}))
 
 
 def test_parquet_keeps_the_type_of_a_group(release, tmp_path):

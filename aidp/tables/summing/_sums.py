@@ -1,6 +1,7 @@
 """Sum the cells of a release into groups, each with its standard error and its interval."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, probability
-from aidp.tables.estimating import SumErrors, add_by
+from aidp.tables.estimating import StandardErrors, SumErrors, add_by
 from aidp.tables.files import (
     Certificate,
     Published,
@@ -21,6 +22,8 @@ from aidp.tables.model import SPACES, STD_ERROR, as_names, listing, plain, warn
 from aidp.tables.reading import Condition, as_text, encode_all
 from aidp.tables.summing._grouping import Grouping
 from aidp.tables.summing._join import Join
+
+_ErrorsOf = Callable[[ReleasedPart], StandardErrors]
 
 
 class _Sums(NamedTuple):
@@ -53,10 +56,11 @@ def sum_release(
     unbiased, why_not = None, bias_of(certificate)
     try:
         if certificate.nonnegative and (measurements := release.measurements()):
-            unbiased = _sums(measurements, grouping)
+            unbiased = _sums(measurements, grouping, _errors)
     except InputError as error:  # a fault of the question itself is met again below
         why_not = f"its measurements cannot be used: {error}"
-    sums = _sums(release, grouping, with_errors=unbiased is None)
+    errors_of = _exactness if certificate.nonnegative else _errors
+    sums = _sums(release, grouping, None if unbiased else errors_of)
     grouping.finish(certificate.levels, skip_unmatched=skip_unmatched)
     if not sums.values.size:
         raise InputError(f"no cell meets all of {listing(where)}")
@@ -148,16 +152,16 @@ def _grouping(
     return Grouping(by, where, None)
 
 
-def _sums(release: Published, grouping: Grouping, *, with_errors: bool = True) -> _Sums:
+def _sums(release: Published, grouping: Grouping, errors_of: _ErrorsOf | None) -> _Sums:
     # Unlike a loop, `map` lets go of each part before the next is read.
-    found = list(map(lambda part: _of_part(part, grouping, with_errors), release.parts()))  # noqa: C417
+    found = list(map(lambda part: _of_part(part, grouping, errors_of), release.parts()))  # noqa: C417
     sums = found[0] if len(found) == 1 else _pooled(found)
-    if not with_errors:
+    if errors_of is None:
         return sums
     return sums._replace(values=as_written(sums.values, sums.slack * (sums.errors.variance == 0)))
 
 
-def _of_part(part: ReleasedPart, grouping: Grouping, with_errors: bool) -> _Sums:
+def _of_part(part: ReleasedPart, grouping: Grouping, errors_of: _ErrorsOf | None) -> _Sums:
     keys, entries = grouping.entries(part)
     if part.needs_dense_algebra:  # which sums of whole exact totals are spared
         for invariant in part.strategy.invariants:
@@ -169,8 +173,17 @@ def _of_part(part: ReleasedPart, grouping: Grouping, with_errors: bool) -> _Sums
         keys,
         add_by(sums, values, size),
         add_by(sums, np.abs(slack), size),
-        part.errors.errors_of_sums(*entries) if with_errors else SumErrors.exact(size),
+        errors_of(part).errors_of_sums(*entries) if errors_of else SumErrors.exact(size),
     )
+
+
+def _errors(part: ReleasedPart) -> StandardErrors:
+    return part.errors
+
+
+def _exactness(part: ReleasedPart) -> StandardErrors:
+    """Right only in which sums have no error. Overlays have no say in that, and are costly."""
+    return StandardErrors(replace(part.strategy, table=replace(part.keys.table, overlays=())))
 
 
 def _pooled(found: Sequence[_Sums]) -> _Sums:

@@ -168,8 +168,10 @@ def test_sampled_whole_errors_include_the_rounding(kind):
     assert (draws**2).mean() == pytest.approx(stated.mean(), rel=0.05)
 
 
-def test_a_nonnegative_release_gives_no_error_bars():
-    release = released("attributes", nonnegative=True)
+@pytest.mark.parametrize("overlay", [[], ["district"]])
+def test_a_nonnegative_release_gives_no_error_bars(overlay, monkeypatch):
+    release = released("attributes", nonnegative=True, overlay=overlay)
+    monkeypatch.delattr(linalg, "cholesky")  # so it needs no dense algebra
     with pytest.warns(UserWarning, match="no interval.*biased.*--measurements"):
         sums, exact = release.sum("sex"), release.sum("state")
     assert sums["pop"].sum() == release.table["pop"].sum()

@@ -145,13 +145,14 @@ class _Projection:
     def solve(self, estimate: Floats, weight: Floats) -> Floats:
         """Sweep over the margins until they are met, or the sweeps stop gaining."""
         shifted, weight = self._without_empty_totals(estimate, weight)
+        sweeps, near = (_MOST_SWEEPS, _NEAR / 2) if len(self.margins) > 1 else (1, 0)
         gap, last = math.inf, shifted
-        for sweep in range(_MOST_SWEEPS if len(self.margins) > 1 else 1):
+        for sweep in range(sweeps):
             if sweep > 1:  # Nesterov's momentum, for margins that leave few counts free to move
                 shifted, last = shifted + (sweep - 1) / (sweep + 2) * (shifted - last), shifted
             elif sweep:
                 last = shifted.copy()
-            before, gap = gap, max(m.gap(self._meet(m, shifted, weight)) for m in self.margins)
+            before, gap = gap, max(self._meet(m, shifted, weight, near) for m in self.margins)
             if gap <= _NEAR or gap > _STALLED * before:
                 break
         values = np.maximum(shifted, 0)
@@ -184,14 +185,16 @@ class _Projection:
             free &= ~self._spread(sums <= 0, marginal)
         return estimate * free, weight * free
 
-    def _meet(self, margin: _Margin, shifted: Floats, weight: Floats) -> Floats:
-        """Shift in place until one margin holds, and return the totals as they were.
+    def _meet(self, margin: _Margin, shifted: Floats, weight: Floats, near: float = 0) -> float:
+        """Shift in place until one margin holds or is `near`, and return the gap that it had.
 
         The sum is convex and piecewise linear in the shift. So after its first step Newton's
         method only descends, dropping entries, and it is exact once it drops none.
         """
         (marginal, sums, _), active = margin, shifted > 0
-        present = before = self._total(shifted * active, marginal)
+        present = self._total(shifted * active, marginal)
+        if (gap := margin.gap(present)) < near:
+            return gap
         if (empty := (present == 0) & (sums > 0)).any():  # start these from all of their entries
             active |= self._spread(empty, marginal) & (weight > 0)
             present = self._total(shifted * active, marginal)
@@ -203,8 +206,9 @@ class _Projection:
             shifted += self._spread(shift, marginal) * weight
             if np.array_equal(active, active := shifted > 0):
                 break
-            present = self._total(shifted * active, marginal)
-        return before
+            if margin.gap(present := self._total(shifted * active, marginal)) < near:
+                break
+        return gap
 
     def _can_repair(self) -> bool:
         one, *others = (margin.marginal for margin in self.margins)

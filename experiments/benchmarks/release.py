@@ -15,6 +15,7 @@ from experiments.job import save_numbers
 
 LEVELS = ["state", "county", "tract", "block"]
 _CROSSED = ["--by", "race"]
+_NONNEGATIVE = [*_CROSSED, "--nonnegative"]
 
 # Keys are read as text on both sides, since leading zeros belong to them.
 _POLARS = """
@@ -36,11 +37,12 @@ def measure(rows: int = 8_000_000) -> Iterator[Measurement]:
     for order, frame in _both_orders(by_race(areas)):
         cases: list[tuple[Sequence[str], float | None]] = [
             (_CROSSED, 1.7),
-            ([*_CROSSED, "--nonnegative"], 6),
+            (_NONNEGATIVE, 3),
         ]
         cases.append(([*_CROSSED, "--invariant", "block", "--invariant", "state:race"], None))
         yield from _against_polars(frame, f"{areas:,} areas × 8 in {order}", cases)
-    yield _ten_times(areas)
+    yield _ten_times(areas, _CROSSED)
+    yield _ten_times(areas, _NONNEGATIVE)
 
 
 def census_like(rows: int) -> pl.DataFrame:
@@ -108,21 +110,21 @@ def _against_polars(
             baseline_seconds=baseline,
             target=target,
             peak_bytes=max(peak),
-            target_bytes=4 * 10**9,
+            target_bytes=(2 if flags == _NONNEGATIVE else 4) * 10**9,
         )
 
 
-def _ten_times(areas: int) -> Measurement:
+def _ten_times(areas: int, flags: Sequence[str]) -> Measurement:
     large: list[int] = []
     small: list[int] = []
     with _saved(by_race(areas)) as whole, _saved(by_race(areas // 10)) as tenth:
         seconds, baseline = best_times(
-            partial(run_release, *whole, _CROSSED, large),
-            partial(run_release, *tenth, _CROSSED, small),
+            partial(run_release, *whole, flags, large),
+            partial(run_release, *tenth, flags, small),
             repeats=2,
         )
     return Measurement(
-        case=f"aidp release {' '.join(_CROSSED)}, {areas:,} areas × 8",
+        case=f"aidp release {' '.join(flags)}, {areas:,} areas × 8",
         baseline=f"a tenth of the size ({max(large) / max(small):.1f} times less memory)",
         seconds=seconds,
         baseline_seconds=baseline,

@@ -97,7 +97,8 @@ class TablePanel:
         ),
     ] = False
     nonnegative: Annotated[
-        bool, table_flag(" ", "No negative values. Small counts are biased.", "--nonnegative")
+        bool,
+        table_flag(" ", "No negative values. Keeps the totals, but is biased.", "--nonnegative"),
     ] = False
 
 

@@ -81,7 +81,7 @@ def explain_nonnegative() -> None:
     say(
         "With --nonnegative, std_error is that of the unbiased release. Each marginal that has a "
         "share stays about that accurate on average, or the release warns.",
-        "Small counts are biased upwards, and so are sums of many that were not measured.",
+        "Single counts are biased, empty ones upwards, and that adds up in any other sum.",
     )
 
 

@@ -93,7 +93,7 @@ def release(
         of one person's values. All the sizes together may come to 10¹³ at most and, if the values
         are real, to 10¹² times the contribution.
     nonnegative : bool
-        Publish no negative value. Small counts are then biased upwards. ``std_error`` is that of
+        Publish no negative value. Single counts are then biased. ``std_error`` is that of
         the unbiased release, and the measured totals stay about that accurate. The certificate's
         ``shift`` says how far they moved, and a warning names any that moved too far.
     measurements : bool

@@ -1,6 +1,6 @@
 """The standard error of every count that a release publishes, and the interval of any sum.
 
-docs/reconciling.md derives both.
+docs/reconciling.md derives the intervals.
 """
 
 import math

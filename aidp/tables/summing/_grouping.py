@@ -56,7 +56,7 @@ class Grouping:
         self._shared = join.keys if join else {}
         self._rows = np.zeros(1, np.intp)  # without a join, one row matches every cell
         if join:
-            self._rows = np.flatnonzero(self._passes(join.own, join.found.size))
+            self._rows = np.flatnonzero(self._passes(join.own, join.found.size)).astype(np.int32)
         self._index = RowIndex(self._shared, self._rows)
 
     def entries(self, part: ReleasedPart) -> tuple[list[pl.Series], Entries]:

@@ -9,10 +9,13 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables.files import Published, guarded, row_keys
+from aidp.tables.files import Published, guarded, one_of_each, row_keys
 from aidp.tables.model import SPACES, listing, more, plain, plural, quote, warn
 from aidp.tables.model.keys import Coded
 from aidp.tables.reading import as_text, encode_all, rank, read_join_table
+
+# Some places of an array. A slice takes all of them without a copy.
+Some = Indices | slice
 
 
 class Join:
@@ -43,7 +46,7 @@ class Join:
         if name in self._guarded:  # it may have been made from a released CSV file
             others = _places_among(guarded(column.names), self.keys[name].names)
             places = others if (others >= 0).sum() > (places >= 0).sum() else places
-        return places[column.codes]
+        return places.astype(np.int32)[column.codes]
 
     def labels(self, name: str, rows: Indices) -> pl.Series:
         """The values of one of the user's own columns, in their own type."""
@@ -99,24 +102,34 @@ class RowIndex:
         numbers, count = np.zeros(rows.size, np.intp), 1
         for name, column in columns.items():
             width = len(column.names)
-            pairs, places = rank(numbers * width + column.codes[rows], count * width)
-            self._steps[name] = width, pairs
-            numbers, count = places.astype(np.intp), pairs.size
-        self._rows = rows[pl.Series(numbers).arg_sort().to_numpy()]
-        self._sizes = np.bincount(numbers, minlength=count)
-        self._starts = np.cumsum(self._sizes) - self._sizes
+            numbers *= width
+            numbers += column.codes[rows]
+            pairs, numbers[:] = rank(numbers, count * width)
+            self._steps[name], count = (width, pairs), pairs.size
+        self._sizes: Indices | None = None
+        if count == rows.size:  # as in most tables, no two rows have the same keys
+            self._rows = rows[one_of_each(numbers, count)]
+        else:
+            self._rows = rows[np.argsort(numbers, kind="stable")]
+            self._sizes = np.bincount(numbers, minlength=count)
+            self._starts = np.cumsum(self._sizes) - self._sizes
 
-    def narrow(self, numbers: Indices, name: str, codes: Indices) -> tuple[Indices, Indices]:
+    def narrow(self, numbers: Indices, name: str, codes: Indices) -> tuple[Some, Indices]:
         """Which of the `numbers` some row continues with those `codes`, and their new numbers."""
         width, pairs = self._steps[name]
-        wanted = numbers * width + codes
+        if not pairs.size:
+            return pairs, pairs
+        wanted = numbers * width
+        wanted += codes
         places = np.searchsorted(pairs, wanted)
-        kept = np.flatnonzero((codes >= 0) & (places < pairs.size))
-        kept = kept[pairs[places[kept]] == wanted[kept]]
+        is_kept = (codes >= 0) & (pairs.take(places, mode="clip") == wanted)
+        kept = slice(None) if is_kept.all() else np.flatnonzero(is_kept)
         return kept, places[kept]
 
-    def rows(self, numbers: Indices) -> tuple[Indices, Indices]:
+    def rows(self, numbers: Indices) -> tuple[Some, Indices]:
         """After the last column: each pair of a place in `numbers` and a row with that number."""
+        if self._sizes is None:
+            return slice(None), self._rows[numbers]
         repeats = self._sizes[numbers]
         which = np.repeat(np.arange(numbers.size), repeats)
         shifts = self._starts[numbers] - (np.cumsum(repeats) - repeats)

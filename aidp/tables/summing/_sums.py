@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from aidp._errors import InputError
 from aidp._validation import Floats, probability
@@ -20,7 +21,7 @@ from aidp.tables.files import (
 )
 from aidp.tables.model import SPACES, STD_ERROR, as_names, listing, plain, warn
 from aidp.tables.reading import Condition, as_text, encode_all
-from aidp.tables.summing._grouping import Grouping
+from aidp.tables.summing._grouping import Entries, Grouping
 from aidp.tables.summing._join import Join
 
 _ErrorsOf = Callable[[ReleasedPart], StandardErrors]
@@ -167,14 +168,19 @@ def _of_part(part: ReleasedPart, grouping: Grouping, errors_of: _ErrorsOf | None
         for invariant in part.strategy.invariants:
             coarser = entries.marginal.shared(invariant)
             entries = entries.of_totals(part.keys.table, coarser) or entries
-    marginal, size, sums, counts, weights = entries
-    values, slack = (each.ravel()[counts] * weights for each in part.total(marginal))
-    return _Sums(
-        keys,
-        add_by(sums, values, size),
-        add_by(sums, np.abs(slack), size),
-        errors_of(part).errors_of_sums(*entries) if errors_of else SumErrors.exact(size),
+    values, slack = _added(entries, *part.total(entries.marginal))
+    errors = (
+        errors_of(part).errors_of_sums(*entries) if errors_of else SumErrors.exact(entries.size)
     )
+    return _Sums(keys, values, slack, errors)
+
+
+def _added(entries: Entries, values: NDArray[Any], slack: Floats) -> tuple[Floats, Floats]:
+    _, size, sums, counts, weights = entries
+    totals = add_by(sums, values.ravel()[counts] * weights, size)
+    if not slack.any():
+        return totals, np.zeros(size)
+    return totals, add_by(sums, slack.ravel()[counts] * np.abs(weights), size)
 
 
 def _errors(part: ReleasedPart) -> StandardErrors:

@@ -32,11 +32,12 @@ entropy_privacy:
     - {label: "One sum, 8 equal σ", sigma: [1, 1, 1, 1, 1, 1, 1, 1]}
     - {label: "One sum, σ = 1 to 8", sigma: [1, 2, 3, 4, 5, 6, 7, 8]}
     - {label: "One sum, σ = 1, 1 and six of 4", sigma: [1, 1, 4, 4, 4, 4, 4, 4]}
+    - {label: "One sum, σ = 1, 2, 3, 4 and 9", sigma: [1, 2, 3, 4, 9]}
     - label: 4 × 4 margins, equal σ
       sigma: [[1, 1, 1, 1], [1, 1, 1, 1], [1, 1, 1, 1], [1, 1, 1, 1]]
     - label: 4 × 4 margins, σ = 1 to 2
       sigma: [[1, 1.2, 1.4, 1.6], [1.2, 1.4, 1.6, 1.8], [1.4, 1.6, 1.8, 2], [1.6, 1.8, 2, 2]]
-  starts: 50
+  starts: 30
   ratios: [1, 1.25, 1.5, 2, 3, 4, 6, 8]
 
 existence:

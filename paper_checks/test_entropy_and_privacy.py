@@ -1,7 +1,5 @@
 """What maximum entropy does for privacy. proofs/ has the case where another solution does more."""
 
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,24 +7,29 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import aidp
-from paper_checks import exact, neighbours, oracles
+from paper_checks import exact, neighbours, oracles, table1
 from paper_checks.strategies import fewer, integer_arrays, interior_problems
 
 
-@given(st.integers(5, 7).flatmap(lambda n: integer_arrays(n, n)))
-def test_with_equal_sigma_every_other_solution_has_a_worse_move(weights):
-    # Each term of the step keeps the diagonal and the total.
+@given(st.integers(5, 6).flatmap(lambda n: integer_arrays(n, n)), st.booleans(), st.data())
+def test_under_one_sum_every_other_solution_makes_some_move_less_private(weights, equal, data):
     n, cell = len(weights), exact.identity(len(weights))
+    w = exact.rational(np.ones(n) if equal else 1 + data.draw(integer_arrays(n)) ** 2)
+    widest = np.diag(w) - np.outer(w, w) / w.sum()
+    # Each term of the step keeps the diagonal and the total.
     step = 0 * cell
     for (i, j), weight in np.ndenumerate(weights.astype(int)):
         if len({i, j, (i + 1) % n, (j + 2) % n}) == 4:
             step += weight * np.outer(cell[i] - cell[(i + 1) % n], cell[j] - cell[(j + 2) % n])
     step += step.T
-    other = exact.intraclass(n) + step / (1 + np.abs(step).sum(axis=1).max())
-    assert exact.is_solution(other, np.ones(n))
-    worst = exact.a_m(exact.null_space(np.ones(n)), other, neighbours.moves(np.ones((1, n))))
-    least = Fraction(2 * (n - 1), n)
-    assert worst > least if step.any() else worst == least
+    other = widest + step / (1 + np.abs(step).sum(axis=1).max())
+    assert exact.is_psd(other) and not np.any(other.sum(axis=0))
+    assert (other.diagonal() == widest.diagonal()).all()
+
+    moves = exact.rational(table1.moves([n]))[:, 1:]
+    ours, theirs = ((moves @ exact.inverse(s[1:, 1:]) * moves).sum(axis=1) for s in (widest, other))
+    assert (theirs > ours).any() == step.any()
+    assert ours.max() <= (1 if equal else 2) * theirs.max()
 
 
 @fewer(3)

@@ -57,7 +57,7 @@ def _against_the_most_private(axes: Axes, cases: list[Record], labels: list[str]
 
 
 def _figure(numbers: Record, labels: list[str]) -> Figure:
-    figure = canvas(2.9)
+    figure = canvas(3.1)
     left, right = figure.subplots(1, 2, width_ratios=[1.5, 1])
     _against_the_most_private(left, numbers["cases"], labels)
     ratios, widest, safest = (
@@ -81,7 +81,8 @@ def _summary(case: Record) -> list[float | str]:
 def draw(numbers: Record) -> Iterator[Picture | Table]:
     settings, cases = numbers["settings"], numbers["cases"]
     labels = [case["label"] for case in settings["cases"]]
-    excess = max(_mu(case["max_entropy"])[0] / _mu(case["most_private"])[0] for case in cases) - 1
+    optima = [*cases, *numbers["sweep"]]
+    excess = max(_mu(each["max_entropy"])[0] / _mu(each["most_private"])[0] for each in optima) - 1
     random = np.concatenate([_mu(case["random"]) for case in cases])
     beaten = sum((_mu(case["random"]) > _mu(case["max_entropy"])).sum() for case in cases)
     meaning = (
@@ -92,11 +93,12 @@ def draw(numbers: Record) -> Iterator[Picture | Table]:
     yield Picture(
         "entropy_privacy",
         "Maximum entropy avoids bad solutions, but with unequal σ it need not be the most private",
-        f"{meaning} (a) The worst μ of maximum entropy is at most {percent(excess)} above the "
-        f"least possible in these cases. It is below that of {number(int(beaten))} of the "
-        f"{number(len(random))} solutions that Algorithm 1 reaches from uniformly random "
-        f"correlation matrices; {number(int(np.isinf(random).sum()))} of those leave some "
-        "neighbour with no noise to hide it. (b) The two optima agree at equal σ, and part as "
+        f"{meaning} The worst μ of maximum entropy is at most {percent(excess)} above the least "
+        f"possible in these two panels. (a) Algorithm 1 starts from {number(len(random))} "
+        f"uniformly random correlation matrices. It ends with a worse μ than maximum entropy from "
+        f"{number(int(beaten))}, and with an infinite one, which leaves some neighbour no noise, "
+        f"from {number(int(np.isinf(random).sum()))}. The axis is logarithmic, and its right edge "
+        "holds all larger and infinite ratios. (b) The two optima agree at equal σ, and part as "
         "the σ spread. The cases are ours, and the paper makes no such comparison.",
         _figure(numbers, labels),
     )

@@ -1,4 +1,4 @@
-"""The share of draws in which Laplace noise does not exist, by kind of invariant."""
+"""The share of draws in which the paper's Laplace noise does not exist, by kind of invariant."""
 
 from collections.abc import Iterator
 
@@ -33,9 +33,10 @@ def _bars(axes: Axes, cases: list[Record]) -> None:
         color=style.PAPER,
         error_kw={"elinewidth": 0.7, "capthick": 0.7},
     )
-    for row, (share, high) in enumerate(zip(shares, intervals[1], strict=True)):
-        axes.text(high + 0.02, row, f"{share:.1%}", va="center", fontsize=8.5)
-    axes.set(xlim=(0, 1.2), xticks=np.linspace(0, 1, 5), xlabel="Draws with no solution")
+    for row, case in enumerate(cases):
+        seen = f"{number(case['none'])} of {number(case['draws'])}"
+        axes.text(case["interval"][1] + 0.03, row, seen, va="center", fontsize=8)
+    axes.set(xlim=(0, 1.45), xticks=np.linspace(0, 1, 5), xlabel="Draws with no solution")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
@@ -56,13 +57,14 @@ def draw(numbers: Record) -> Iterator[Picture | Table]:
     )
     yield Picture(
         "existence",
-        "Under small groups or crossed margins, the paper's Laplace noise often does not exist",
+        "Under many tiny groups or a narrow table's margins, the paper's Laplace noise often does "
+        "not exist",
         f"{method} Gaussian noise with equal σ exists in every case.",
         figure,
     )
     yield Table(
         "existence_values",
-        "How often Laplace noise does not exist",
+        "How often the paper's Laplace noise does not exist",
         method,
         ["Invariants", "Draws", "No solution", "Undecided", "Share, %", "From", "To"],
         [

@@ -9,7 +9,7 @@ from matplotlib.ticker import StrMethodFormatter
 from experiments import style
 from experiments.figures import Picture, canvas, save_pictures
 from experiments.job import Record
-from experiments.text import number, setting, vector
+from experiments.text import listing, number, setting, vector
 
 _PANELS = {
     "loss": ("Loss", r"$\mathrm{tr}(B^\mathrm{T}RB) - \tau\,\log\det(K^\mathrm{T}RK)$"),
@@ -47,8 +47,8 @@ def _panels(row: SubFigure, case: Record, tau: float, letters: str) -> None:
 def _figure(numbers: Record) -> Figure:
     settings, figure = numbers["settings"], canvas(5.0)
     rows = {
-        "rayleigh": (f"The paper's setting: {settings['cells']} Rayleigh scales", "abc"),
-        "uneven": (f"Ours, with few and uneven weights: {vector(settings['weights'])}", "def"),
+        "rayleigh": (f"{settings['cells']} Rayleigh scales, as in section 5.2", "abc"),
+        "uneven": (f"Few and uneven weights: {vector(settings['weights'])}", "def"),
     }
     grid = figure.add_gridspec(len(rows))
     for place, (name, (title, letters)) in enumerate(rows.items()):
@@ -65,39 +65,36 @@ def outcome(run: Record) -> str:
     return f"{verb} {number(count)} iteration{'' if count == 1 else 's'}"
 
 
-def _ending(run: Record, digits: int) -> str:
-    penalty = run["penalty"][-1]
-    term = "an infinite penalty" if penalty is None else f"a penalty of {number(penalty, digits)}"
-    return f"{outcome(run)}, at {term}"
+def entropy(case: Record, penalty: float | None) -> str:
+    """Where an iterate's log det lies, beside the greatest among solutions."""
+    if penalty is None:
+        return "infinitely far below"
+    excess = case["exact_penalty"] - penalty
+    return f"{number(abs(excess), 1)} {'above' if excess > 0 else 'below'}"
 
 
-def gain(case: Record) -> str:
-    """How far the penalty moves log det, which is twice the entropy that it gains."""
-    plain, penalised = (case["runs"][name]["penalty"][-1] for name in ("plain", "penalised"))
-    if plain is None or penalised is None:
-        return "an infinite amount"
-    return number(abs(plain - penalised), 1)
+def _endings(case: Record) -> str:
+    penalised, plain = case["runs"]["penalised"], case["runs"]["plain"]
+    return (
+        f"With the penalty the run {outcome(penalised)}, with a log det "
+        f"{entropy(case, penalised['penalty'][-1])} the greatest of any solution. Without it the "
+        f"run {outcome(plain)}, {entropy(case, plain['penalty'][-1])}."
+    )
 
 
 def draw(numbers: Record) -> Iterator[Picture]:
     settings, paper, ours = numbers["settings"], numbers["rayleigh"], numbers["uneven"]
+    steps = listing(dict.fromkeys(setting(float(f"{case['step']:.2g}")) for case in (paper, ours)))
     yield Picture(
         "figure2",
-        "Our Figure 2: Algorithm 2 with and without the entropy penalty",
-        f"(a–c) Section 5.2's setting: {settings['cells']} Rayleigh scales under one invariant, "
-        "which we take to be a plain sum. "
-        f"Here the penalty changes log det by {gain(paper)}. With it the run "
-        f"{_ending(paper['runs']['penalised'], 8)}; without it the run "
-        f"{_ending(paper['runs']['plain'], 8)}. Algorithm 1 gives "
-        f"{number(paper['algorithm1_penalty'], 8)}, and the maximum-entropy solution "
-        f"{number(paper['exact_penalty'], 8)}. A higher penalty means less entropy. "
-        f"(d–f) With the weights of the lower row it changes log det by {gain(ours)}: the run "
-        f"{_ending(ours['runs']['penalised'], 4)}, against the maximum-entropy solution's "
-        f"{number(ours['exact_penalty'], 4)}. That solution is the limit τ → 0, not the optimum of "
-        "the penalised loss, which gives up a little of the total: the trace term is the total's "
-        "variance. The paper gives no data, τ, step α or start, so the match is in kind only. We "
-        f"chose τ = {setting(settings['tau'])}, α = {number(paper['step'], 2)} above and "
-        f"{number(ours['step'], 2)} below, and the identity. Dots mark the last iterates, and the "
+        "Our Figure 2: what the entropy penalty gains in Algorithm 2",
+        "The paper gives no data, τ, step α or start, so the match is in kind only. We chose a "
+        f"plain sum, τ = {setting(settings['tau'])}, α = {steps} and the identity. "
+        f"(a–c) {_endings(paper)} Algorithm 1 ends {entropy(paper, paper['algorithm1_penalty'])}. "
+        f"(d–f) {_endings(ours)} A run can end above that maximum only by missing the total, whose "
+        "variance is the trace term. So the maximum-entropy solution, the limit τ → 0, is not the "
+        "optimum of the penalised loss. In (a) and (d) the two runs minimise different losses, "
+        "and the dotted line belongs to the penalised one. Dots mark the last iterates, and the "
         "logarithmic axes are linear near zero.",
         _figure(numbers),
     )

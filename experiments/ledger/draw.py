@@ -76,7 +76,8 @@ def corrections(ledger: Record) -> str:
     paper, numbers = ledger["paper"], count(1)
     blocks = [
         "**Corrections to the paper.** "
-        + markdown(f"For {paper['version']}, with its statements in our words. {paper['terms']}")
+        + markdown(f"For {paper['version']}, with its statements in our words. {paper['note']}"),
+        markdown(paper["terms"]),
     ]
     for verdict, heading in _CORRECTED.items():
         items = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.figure2.draw import gain, outcome
+from experiments.figure2.draw import entropy, outcome
 from experiments.figures import save_pictures
 from experiments.job import Record
 from experiments.tables import Command, Link, Table
@@ -64,6 +64,16 @@ def _figure1(numbers: Record) -> Iterator[list[Any]]:
     ]
 
 
+def _figure2(numbers: Record) -> str:
+    case = numbers["rayleigh"]
+    plain, penalised = case["runs"]["plain"], case["runs"]["penalised"]
+    return (
+        "In kind only, since the paper gives no data, τ or step. On "
+        f"{numbers['settings']['cells']} Rayleigh scales ours {outcome(penalised)}. Without the "
+        f"penalty, its log det ends {entropy(case, plain['penalty'][-1])} the maximum."
+    )
+
+
 def draw(tables: Record, figure1: Record, figure2: Record) -> Iterator[Table]:
     yield Table(
         "artifacts",
@@ -79,10 +89,7 @@ def draw(tables: Record, figure1: Record, figure2: Record) -> Iterator[Table]:
             [
                 "Figure 2: Algorithm 2 converges",
                 Link("Figure 2", "figure2.md"),
-                "In kind only, since the paper gives no data, τ or step. On "
-                f"{figure2['settings']['cells']} Rayleigh scales ours "
-                f"{outcome(figure2['rayleigh']['runs']['penalised'])}, and the entropy penalty "
-                f"changes log det by {gain(figure2['rayleigh'])}.",
+                _figure2(figure2),
                 Command("snakemake figure2"),
             ],
             [

@@ -133,7 +133,13 @@ except aidp.InfeasibleError as error:
 # where the columns of $K$ span the complement of $b$. Both start from the identity. For unbalanced
 # weights Algorithm 1 settles into a cycle, and neither can keep the invariant.
 
+
 # %%
+def coarse(errors):
+    """Leave out the last digits, which differ between processors."""
+    return 10 ** np.log10(np.maximum(errors, 1e-9)).round(2)
+
+
 figure = plt.figure(figsize=(style.WIDTH, 5.8))
 grid = figure.add_gridspec(2, 2, height_ratios=[2, 1])
 for column, weights in enumerate((BALANCED, UNBALANCED)):
@@ -146,10 +152,10 @@ for column, weights in enumerate((BALANCED, UNBALANCED)):
     body.plot(*point(cycles[1::3]), "o-", color=style.PAPER, markersize=2.5)
     body.plot(*point(descent), "s--", color=style.GREEN, markersize=2.5)
 
-    axes = figure.add_subplot(grid[1, column], xlabel="Iteration", yscale="log", ylim=(1e-11, 1e2))
-    axes.plot(first.history.error, color=style.PAPER, label="Algorithm 1 and its error $E$")
+    axes = figure.add_subplot(grid[1, column], xlabel="Iteration", yscale="log", ylim=(1e-8, 1e2))
+    axes.plot(coarse(first.history.error), color=style.PAPER, label="Algorithm 1 and its error $E$")
     label = r"Algorithm 2 and its bound on $f - \min\, f$"
-    axes.plot(second.history.gap, "--", color=style.GREEN, label=label)
+    axes.plot(coarse(second.history.gap), "--", color=style.GREEN, label=label)
     for name, result in (("Algorithm 1", first), ("Algorithm 2", second)):
         spread = np.sqrt(abs(weights @ result.matrix @ weights))
         print(f"b = {weights}, {name}: converged {result.converged}, sd(bᵀX) = {spread:.3f}")

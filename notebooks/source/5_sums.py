@@ -15,7 +15,6 @@
 # To experiment, save a copy, change the parameters in the first cell and run all cells.
 
 # %%
-import json
 import sys
 import tempfile
 import warnings
@@ -60,8 +59,8 @@ with warnings.catch_warnings(action="ignore", category=aidp.PrivacyWarning):
         epsilon=EPSILON, delta=1e-6, seed=1,
     )  # fmt: skip
 folder = tempfile.TemporaryDirectory()
-published.table.write_csv(Path(folder.name, "county.csv"))
-Path(folder.name, "county.json").write_text(json.dumps(published.certificate))
+published.save(Path(folder.name, "county.csv"))
+
 # %% [markdown]
 # ## What you get
 #

@@ -68,7 +68,9 @@ def test_with_unequal_sigma_another_solution_is_more_private_than_maximum_entrop
     assert exact.determinant(rival[1:, 1:]) < exact.determinant(widest[1:, 1:])
     costs = [exact.a_m(exact.null_space(ones), each, table1.moves([4])) for each in (widest, rival)]
     assert costs == [Fraction(1, 5), Fraction(1, 6)]
-    report(widest=costs[0], rival=costs[1])
+    between = [exact.a_m(exact.null_space(ones), each, [1, 0, -1, 0]) for each in (widest, rival)]
+    assert between[0] < between[1]
+    report(widest=costs[0], rival=costs[1], before=between[0], after=between[1])
 
 
 @pytest.mark.parametrize("columns", [2, 5, 30])

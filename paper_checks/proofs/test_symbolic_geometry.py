@@ -141,11 +141,11 @@ def test_the_log_determinant_is_strictly_concave_and_sets_the_gaussian_cross_ent
 
 
 @pytest.mark.parametrize("n", [3, 5])
-def test_the_mean_cost_of_a_move_is_least_for_equal_eigenvalues(n):
-    cell, centring = sp.eye(n), sp.eye(n) - sp.ones(n) / n
-    precision = centring * symmetric("p", n) * centring
-    costs = [form(precision, cell[:, i] - cell[:, j]) for i, j in combinations(range(n), 2)]
-    assert vanishes(sum(costs) - n * precision.trace())
+def test_a_weighted_mean_of_the_costs_of_moves_is_least_for_conditioned_noise(n):
+    cell, w = sp.eye(n), unknown("w", n)
+    moves = {(i, j): cell[:, i] - cell[:, j] for i, j in combinations(range(n), 2)}
+    mixed = sum((w[i] * w[j] * v * v.T for (i, j), v in moves.items()), sp.zeros(n))
+    assert vanishes(mixed - sum(w) * sp.diag(*w) + w * w.T)
     values = sp.symbols(f"v:{n - 1}", positive=True)
     spread = sum((a - b) ** 2 / (a * b) for a, b in combinations(values, 2))
     assert vanishes(sum(values) * sum(1 / value for value in values) - (n - 1) ** 2 - spread)

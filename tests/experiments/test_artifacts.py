@@ -193,18 +193,22 @@ def test_figure2_shortens_its_default_step_for_a_stronger_penalty():
 
 def test_figure2_says_when_its_step_is_too_long():
     [picture] = draw_figure2(as_saved(figure2, settings("figure2", step=100, cells=20)))
-    assert "stops unconverged after 2 iterations, at an infinite penalty" in picture.caption
+    assert (
+        "stops unconverged after 2 iterations, with a log det infinitely far below"
+        in picture.caption
+    )
 
 
 def test_entropy_is_the_most_private_just_where_sigma_is_equal():
     exact_case = {"label": "Exact", "sigma": np.sqrt([9, 9, 24, 24]).tolist()}
     cases = [*FULL["entropy_privacy"]["cases"], exact_case]
     numbers = as_saved(entropy_privacy, settings("entropy_privacy", cases=cases))
-    one_sum, *_, margins, _, exact = numbers["cases"]
+    one_sum, *_, dominated, margins, _, exact = numbers["cases"]
     # With equal σ the noise is a projection, scaled by n/(n − k). A move has |v|² = 2, a trade 4.
     for case, mu in ((one_sum, math.sqrt(2 * 7 / 8)), (margins, math.sqrt(4 * 9 / 16))):
         found = [case[name] for name in ("max_entropy", "identity", "most_private")]
         assert found == pytest.approx([mu] * 3, rel=1e-5)
+    assert dominated["identity"] is None and dominated["max_entropy"] < 2
     assert exact["max_entropy"] ** 2 == pytest.approx(1 / 5)
     assert exact["most_private"] ** 2 < 1 / 6
     for case, chosen in zip(numbers["cases"], cases, strict=True):

@@ -10,7 +10,6 @@ import polars as pl
 
 from aidp._errors import InputError
 from aidp._validation import Floats, Indices
-from aidp.tables.estimating import Estimate
 from aidp.tables.files._certificate import Certificate, mismatch
 from aidp.tables.files._checksum import Checksum
 from aidp.tables.files._table import ReleasedPart, in_row_order, keyed_frame, keys_of, numbers
@@ -73,15 +72,9 @@ def part_of_measurements(rows: pl.DataFrame, certificate: Certificate) -> Releas
 
     noisy = {marginal: values(marginal) for marginal in strategy.deviations}
     exact = {marginal: values(marginal) for marginal in settings.invariants}
-    measurements, shape = Measurements(strategy, noisy, exact), keys.table.shape(keys.table.cells)
-    return ReleasedPart(
-        keys,
-        settings,
-        strategy,
-        measurements_checksum(keys, measurements),
-        lambda: np.broadcast_to(Estimate(measurements).cells, shape),
-        exact,
-    )
+    measurements = Measurements(strategy, noisy, exact)
+    checksum = measurements_checksum(keys, measurements)
+    return ReleasedPart(keys, settings, strategy, checksum, measurements)
 
 
 def split_into_parts(

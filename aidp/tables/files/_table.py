@@ -1,7 +1,7 @@
 """The released table: from estimated cells to its rows, and from those rows back to cells."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,14 +10,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aidp._validation import Floats, Indices
-from aidp.tables.estimating import StandardErrors
+from aidp.tables.estimating import Estimate, StandardErrors
 from aidp.tables.files._certificate import Certificate, mismatch
 from aidp.tables.files._checksum import Checksum
 from aidp.tables.files._formats import with_text_keys
 from aidp.tables.model import (
     STD_ERROR,
     Marginal,
-    Marginals,
+    Measurements,
     Settings,
     Strategy,
     limits,
@@ -85,7 +85,7 @@ def _compact(names: pl.Series) -> pl.Series:
 class ReleasedPart:
     """A released table, or one part of it: its keys, its cells and the law of their errors.
 
-    Measurements have `exact` totals, and their cells are fitted only when they are needed. A table
+    Its `values` are the cells, or measurements to which they are fitted when first needed. A table
     has, for each of its rows, the place in the flattened `cells` and the `stated` standard error.
     """
 
@@ -93,14 +93,16 @@ class ReleasedPart:
     settings: Settings
     strategy: Strategy
     checksum: Checksum
-    find_cells: Callable[[], NDArray[Any]]
-    exact: Marginals = field(default_factory=dict)
+    values: NDArray[Any] | Measurements
     places: Indices | None = None
     stated: Floats | None = None
 
     @cached_property
     def cells(self) -> NDArray[Any]:
-        return self.find_cells()
+        if not isinstance(self.values, Measurements):
+            return self.values
+        table = self.keys.table
+        return np.broadcast_to(Estimate(self.values).cells, table.shape(table.cells))
 
     @cached_property
     def errors(self) -> StandardErrors:
@@ -134,7 +136,8 @@ class ReleasedPart:
     def total(self, marginal: Marginal) -> tuple[NDArray[Any], Floats]:
         """The counts of a marginal, and a bound on what floating-point arithmetic adds to each."""
         table = self.keys.table
-        for source, exact in self.exact.items():
+        known = self.values.exact if isinstance(self.values, Measurements) else {}
+        for source, exact in known.items():
             if source.gives(marginal):
                 sizes = table.total(np.abs(exact), source, marginal)
                 return table.total(exact, source, marginal), 4e-16 * sizes
@@ -177,7 +180,7 @@ def part_of_cells(rows: pl.DataFrame, certificate: Certificate) -> ReleasedPart:
     cells.reshape(-1)[places] = values
     checksum = table_checksum(keys, strategy, cells)
     stated = numbers(rows[STD_ERROR])
-    return ReleasedPart(keys, settings, strategy, checksum, lambda: cells, {}, places, stated)
+    return ReleasedPart(keys, settings, strategy, checksum, cells, places, stated)
 
 
 def as_written(values: Floats, slack: Floats) -> Floats:

@@ -37,7 +37,8 @@ def read_join_table(
     if not isinstance(source, str | os.PathLike):
         frame = as_frame(source, "join")
         titles = list(map(str, frame.columns))
-        names = [name for name in (*keys, *others) if plain(name) in map(plain, titles)]
+        loose = {plain(title) for title in titles if title not in (*keys, *others)}
+        names = [name for name in (*keys, *others) if name in titles or plain(name) in loose]
         frame = frame if isinstance(frame, pl.DataFrame) else frame.set_axis(titles, axis=1)
         columns = (as_keys(frame_column(frame, name)).alias(name) for name in names)
         return JoinTable(pl.DataFrame(columns), titles)

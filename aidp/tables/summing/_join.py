@@ -144,7 +144,7 @@ def _read(
     source: Any, keys: Sequence[str], own: list[str], weight: list[str]
 ) -> tuple[pl.DataFrame, int]:
     """Any of the `keys`, and all the other columns. It also counts the empty rows."""
-    others = [*own, *weight]
+    others = list(dict.fromkeys([*own, *weight]))
     # A table that was made from a released CSV file has an apostrophe before a title such as =x.
     marked = guarded(pl.Series(names := [*keys, *others]))
     aliases = {title: name for title, name in zip(marked, names, strict=True) if title not in names}

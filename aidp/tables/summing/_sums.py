@@ -1,6 +1,6 @@
 """Sum the cells of a release into groups, each with its standard error and its interval."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -101,8 +101,9 @@ def conditions_of(where: Mapping[str, Any] | None) -> list[Condition]:
         raise InputError(f"where must map columns to labels, as {{'age': '0-17'}}, got {where!r}")
     conditions = []
     for name, given in where.items():
-        labels = [given] if isinstance(given, str) or not isinstance(given, Collection) else given
-        if not isinstance(name, str) or not len(labels):
+        is_list = isinstance(given, Set) or np.ndim(np.asarray(given, object)) > 0
+        labels = list(given) if is_list else [given]
+        if not isinstance(name, str) or not labels:
             raise InputError(
                 f"where needs a column and at least one label, got {name!r}: {given!r}"
             )

@@ -1,6 +1,7 @@
 """`Release.sum` and `Release.sample_errors`, against dense least squares and the totals."""
 
 import dataclasses
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -95,6 +96,17 @@ def test_three_attributes_make_a_release_in_any_order_of_rows(crossed):
     shuffled = Release(crossed.table.reverse(), crossed.totals, crossed.certificate)
     assert shuffled.sum(["state", "age"]).equals(crossed.sum(["state", "age"]))
     assert (shuffled.sample_errors(2, rng=0) == crossed.sample_errors(2, rng=0)[:, ::-1]).all()
+
+
+def test_a_release_can_be_pickled_after_a_sum():
+    release = released("attributes", nonnegative=True, measurements=True)
+    sums = release.sum("sex")
+    assert pickle.loads(pickle.dumps(release)).sum("sex").equals(sums)
+
+
+def test_a_weight_may_also_name_the_groups(crossed):
+    sums = crossed.sum("w", join=pl.DataFrame({"sex": ["F", "M"], "w": [1, 2]}), weight="w")
+    assert sums["pop"].to_list() == (crossed.sum("sex")["pop"] * pl.Series([1, 2])).to_list()
 
 
 def test_areas_of_one_name_are_pointed_out(crossed):

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 from aidp.privacy import GAUSSIAN, LAPLACE
 from aidp.tables.estimating import SumErrors
+from aidp.tables.files import Certificate, PublishedFrames
 from tests.tables.releases import LEVELS, covariance, released, summing_matrix, true_counts
 
 COPIES = 2500
@@ -114,7 +115,8 @@ def test_laplace_margins_cover_unequal_draws(confidence):
 @pytest.mark.parametrize("by", [[], ["sex"]])
 def test_a_large_laplace_sum_is_nearly_gaussian_and_its_draws_are_within_their_bound(by):
     release = released("one root", 25, delta=0, real=True, by=by)
-    sigmas, part = release.certificate["sigma"], release._whole
+    sigmas = release.certificate["sigma"]
+    (part,) = PublishedFrames(release.table, Certificate(release.certificate)).parts()
     design = np.vstack([summing_matrix(release, name) / sigma for name, sigma in sigmas.items()])
     weights = np.random.default_rng(0).choice([0.0, 1, -1], (9, release.table.height))
     sums, rows = np.nonzero(weights)

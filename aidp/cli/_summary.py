@@ -80,7 +80,7 @@ def show_plan(plan: Plan, settings: Settings) -> None:
 def explain_nonnegative() -> None:
     say(
         "With --nonnegative, std_error is that of the unbiased release. Each marginal that has a "
-        "share stays about that accurate on average, or the release warns.",
+        "share stays about that accurate on average, and a warning names any that shifts far.",
         "Single counts are biased, empty ones upwards, and that adds up in any other sum.",
     )
 

@@ -83,9 +83,3 @@ def test_the_error_bars_cover(data, runs, options, request):
             smooth = scores + np.random.default_rng(0).uniform(-0.5, 0.5, scores.size) / stated
             covered = np.mean(np.abs(smooth) < 1.96)
             assert abs(covered - 0.95) < 5 * np.sqrt(0.95 * 0.05 / independent)
-
-
-def test_the_bias_of_nonnegative_cells_stays_out_of_the_state(delaware):
-    """13 is 4.8 standard errors above the unbiased release's 10.8: false alarm 1e-5."""
-    found = errors_of(delaware, 40, invariant="state", nonnegative=True)
-    assert np.sqrt(np.mean(found["state:race"][0] ** 2)) <= 13

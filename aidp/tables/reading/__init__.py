@@ -11,4 +11,4 @@ from aidp.tables.reading._parts import CheckedTable, Part, working_on
 from aidp.tables.reading._request import Request
 from aidp.tables.reading.cells import Tally, encode_all, find_areas, rank
 from aidp.tables.reading.checks import Total
-from aidp.tables.reading.formats import as_frame, as_keys, as_text, has_columns
+from aidp.tables.reading.formats import as_text, has_columns

@@ -33,7 +33,7 @@ from aidp.tables.reading._parts import CheckedTable, Digests, Part, Summarise, W
 from aidp.tables.reading._reader import Reader, Table, changed
 from aidp.tables.reading._request import Request
 from aidp.tables.reading.cells import Tally, crossing_roots
-from aidp.tables.reading.checks import check_between_files, check_total_of_files, upper_areas
+from aidp.tables.reading.checks import check_between_files, check_total, upper_areas
 from aidp.tables.reading.layout import check_matched
 
 _FOLLOWS_THE_FILES = Caveat(
@@ -109,8 +109,8 @@ class _Examined:
     upper_areas: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     @property
-    def digests(self) -> Digests | None:
-        return self.placed.part.digests if self.placed else None
+    def digests(self) -> Digests:
+        return self.placed.part.digests if self.placed else Digests()
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ def _check_parts(
     if not placed:
         raise InputError("--where leaves no rows")
     areas = {file.source.name: file.upper_areas for file in found if file.placed}
-    check_total_of_files(tally, request.expected_total, areas)
+    check_total(tally, request.expected_total, areas)
     check_between_files(areas, request.options, request.subtotal_check)
 
     categories = _common_categories(list(placed.values()))
@@ -217,7 +217,7 @@ def _check_parts(
     whole.sort(key=lambda each: each.first_root)
     _refuse_split_overlays(whole)
     digests = {name: each.part.digests for name, each in placed.items()}
-    read = [(file.source, digests.get(file.source.name)) for file in found]
+    read = [(file.source, digests.get(file.source.name, Digests())) for file in found]
     unchanged = partial(_check_unchanged, source, read, examine)
     caveats = list(_caveats(request, next(iter(placed.values())).provenance))
     parts = [each.part for each in whole]
@@ -225,7 +225,7 @@ def _check_parts(
 
 
 def _check_unchanged(
-    source: InputFolder, read: list[tuple[Partition, Digests | None]], examine: _Examiner, run: Map
+    source: InputFolder, read: list[tuple[Partition, Digests]], examine: _Examiner, run: Map
 ) -> None:
     arrived, gone, written = source.changes()
     if arrived:
@@ -242,10 +242,7 @@ def _check_unchanged(
     again = [each for each, _ in read if any(file.name in written for file in each.files)]
     for file in run(examine, again):
         with working_on(file.source.name):
-            if (digests := before[file.source.name]) and file.digests:
-                digests.check_same(file.digests)
-            elif digests or file.digests:
-                raise changed("areas")
+            before[file.source.name].check_same(file.digests)
 
 
 def _examine_all(
@@ -257,7 +254,8 @@ def _examine_all(
             if file.roots.width:
                 own = reader.comparable(file.roots).hash_rows().unique().to_numpy()
                 hashes.append((file.source, own))
-            found.append(replace(file, roots=pl.DataFrame()) if reader.domain is None else file)
+            is_listed = reader.domain.areas is not None
+            found.append(file if is_listed else replace(file, roots=pl.DataFrame()))
             advance(1, len(partitions))
     if hashes:
         _refuse_split_roots(sorted(hashes, key=lambda pair: pair[0].name), examine)
@@ -283,8 +281,6 @@ def _empty_roots(
     found: list[_Examined], categories: list[pl.Series], reader: Reader
 ) -> Table | None:
     """One more part, if the domain lists roots that no file has."""
-    if reader.domain is None:
-        return None
     rest = reader.absent(pl.concat(f.roots for f in found if f.placed), categories)
     if rest and reader.options.signed:
         root = rest.keys.areas(reader.request.settings.root).row(0)

@@ -3,17 +3,17 @@
 import os
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from aidp._errors import InputError
-from aidp.tables.model import held_warnings, plain, warn
+from aidp.tables.model import plain
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._refusals import FOR_FILE
+from aidp.tables.reading._refusals import FOR_FILE, reworded
 from aidp.tables.reading.cells import looks_numeric, parse_counts
-from aidp.tables.reading.formats import as_frame, as_keys, frame_column, read_file
+from aidp.tables.reading.formats import as_frame, key_column, read_file
 from aidp.tables.reading.layout import Body
 
 _READING_FLAG = re.compile(r"--(decimal|encoding|header-row|last-row|separator|sheet)")
@@ -40,22 +40,15 @@ def read_join_table(
         loose = {plain(title) for title in titles if title not in (*keys, *others)}
         names = [name for name in (*keys, *others) if name in titles or plain(name) in loose]
         frame = frame if isinstance(frame, pl.DataFrame) else frame.set_axis(titles, axis=1)
-        columns = (as_keys(frame_column(frame, name)).alias(name) for name in names)
-        return JoinTable(pl.DataFrame(columns), titles)
+        return JoinTable(pl.DataFrame(key_column(frame, name) for name in names), titles)
     options = ReadOptions(levels=(*keys,), overlay=(*others,), is_list=True, is_join=True)
-    try:
-        with held_warnings() as doubts:
-            body = read_file(Path(source), options)
-            columns = (
-                _with_points(body, name) if name in numbers else body.rows[name]
-                for name in body.header.keys
-            )
-            table = JoinTable(pl.DataFrame(columns), body.header.titles, body.empty_rows)
-    except InputError as error:
-        raise InputError(_about(source, str(error))) from error
-    for doubt, kind in doubts:
-        warn(_about(source, doubt), kind)
-    return table
+    with reworded(partial(_about, source)):
+        body = read_file(Path(source), options)
+        columns = (
+            _with_points(body, name) if name in numbers else body.rows[name]
+            for name in body.header.keys
+        )
+        return JoinTable(pl.DataFrame(columns), body.header.titles, body.empty_rows)
 
 
 def _with_points(body: Body, name: str) -> pl.Series:

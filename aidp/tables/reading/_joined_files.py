@@ -2,17 +2,17 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables.model import held_warnings, listing, plain, quote, warn
+from aidp.tables.model import listing, plain, quote, warn
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._refusals import ROW, STORED, check_row_limit
+from aidp.tables.reading._refusals import ROW, STORED, check_row_limit, reworded
 from aidp.tables.reading.formats import read_file
 from aidp.tables.reading.layout import Body
 
@@ -31,42 +31,30 @@ class JoinedFiles:
 
     def __init__(self, files: Sequence[InputFile]) -> None:
         self._files = files
-        self._ends: list[int] = []
+        self._before = [0]  # for each file, the number that is added to those of its rows
 
     def read(self, options: ReadOptions) -> Body:
         bodies, rows = [], 0
         for file in self._files:
-            with self.naming(file):
+            with reworded(partial(self._with_name, file)):
                 body = _read(file, options)
             check_row_limit(rows := rows + body.rows.height)
-            before = self._ends[-1] if self._ends else 0
-            self._ends.append(before + (body.rows[ROW][-1] if body.rows.height else 0))
+            before = self._before[-1]
+            self._before.append(before + (body.rows[ROW][-1] if body.rows.height else 0))
             bodies.append(replace(body, rows=body.rows.with_columns(pl.col(ROW) + before)))
         return _joined(bodies)
 
-    @contextmanager
-    def naming(self, file: InputFile | None = None) -> Iterator[None]:
-        """Name the file in messages about one `file`, or about the rows of them all."""
-
-        def named(message: object) -> str:
-            if file is not None:
-                return f"{file.name}: {message}"
-            return re.sub(r"(?<![-\w'])row (\d+)", self._own_row, str(message))
-
+    def with_own_rows(self, message: str) -> str:
         if len(self._files) == 1:
-            yield
-            return
-        try:
-            with held_warnings() as caught:
-                yield
-        except InputError as error:
-            raise InputError(named(error)) from error
-        for message, kind in caught:
-            warn(named(message), kind)
+            return message
+        return re.sub(r"(?<![-\w'])row (\d+)", self._own_row, message)
+
+    def _with_name(self, file: InputFile, message: str) -> str:
+        return message if len(self._files) == 1 else f"{file.name}: {message}"
 
     def _own_row(self, found: re.Match[str]) -> str:
-        index = min(bisect_left(self._ends, row := int(found[1])), len(self._ends) - 1)
-        return f"row {row - (self._ends[index - 1] if index else 0)} of {self._files[index].name}"
+        index = bisect_left(self._before, row := int(found[1]), 1, len(self._files)) - 1
+        return f"row {row - self._before[index]} of {self._files[index].name}"
 
 
 def _read(file: InputFile, options: ReadOptions) -> Body:

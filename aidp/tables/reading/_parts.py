@@ -32,10 +32,13 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Digests(NamedTuple):
-    """Of a part's areas and of its exact totals. The calibration rests on these."""
+    """Of a part's areas and of its exact totals. The calibration rests on these.
 
-    keys: str
-    invariants: str
+    They are empty for files of which no row is left.
+    """
+
+    keys: str = ""
+    invariants: str = ""
 
     @classmethod
     def of(cls, table: Table, reader: Reader) -> "Digests":
@@ -64,7 +67,7 @@ class Part:
     summary: PublicSummary
     _source: Partition | Table
     label: str | None = None
-    digests: Digests = Digests("", "")  # noqa: RUF009
+    digests: Digests = Digests()  # noqa: RUF009
 
     @classmethod
     def of(cls, table: Table, reader: Reader, summarise: Summarise) -> "Part":

@@ -1,6 +1,7 @@
 """From a file, a frame or the files of one part to its keys and its protected counts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
@@ -14,25 +15,12 @@ from aidp.tables.model import Provenance
 from aidp.tables.model.keys import Keys
 from aidp.tables.reading._joined_files import InputFile, JoinedFiles
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._refusals import FOR_FILE, ROW
+from aidp.tables.reading._refusals import FOR_FILE, ROW, reworded
 from aidp.tables.reading._request import Request
-from aidp.tables.reading._to_cells import domain_of, to_cells
-from aidp.tables.reading.cells import (
-    Cells,
-    Domain,
-    Tally,
-    check_overlays,
-    place,
-    tidy,
-)
-from aidp.tables.reading.checks import (
-    check_subtotals,
-    check_total,
-    hint_at_groupings,
-    mismatch,
-)
+from aidp.tables.reading._to_cells import NoRowsLeft, domain_of, to_cells
+from aidp.tables.reading.cells import NO_LISTS, Cells, Domain, Tally, check_overlays, place, tidy
+from aidp.tables.reading.checks import check_subtotals, check_total, hint_at_groupings, mismatch
 from aidp.tables.reading.formats import read_file, read_frame
-from aidp.tables.reading.layout import Body
 
 
 @dataclass(frozen=True)
@@ -56,19 +44,20 @@ class Reader:
     """For a folder, `domain` has the public lists, which are joined once for all its files."""
 
     request: Request
-    domain: Domain | None = None
+    domain: Domain = NO_LISTS
 
     @property
     def options(self) -> ReadOptions:
         return self.request.options
 
     def frame(self, frame: Any) -> Table:
-        return self._whole(
-            self._cells(read_frame(frame, self.options)), self.request.expected_total
-        )
+        cells = to_cells(read_frame(frame, self.options), self.options, self.request.lists)
+        return Table.of(self._checked(cells, self.request.expected_total))
 
     def file(self, path: Path) -> Table:
-        return self._whole(self._cells(self._open(path)), self.request.expected_total)
+        self.options.check()
+        cells = to_cells(read_file(path, self.options), self.options, self.request.lists)
+        return Table.of(self._checked(cells, self.request.expected_total))
 
     def for_parts(self, first: InputFile) -> "Reader":
         """With the public lists read once, for all the files of a folder."""
@@ -89,27 +78,27 @@ class Reader:
     def part(
         self, files: Sequence[InputFile], categories: Sequence[pl.Series] | None, seen: set[str]
     ) -> Table | Tally:
-        """As `to_cells`, and over the `categories` of the whole table once they are known."""
+        """Over the `categories` of the whole table once they are known; a tally if no row is left.
+
+        `seen` collects the conditions that match a row.
+        """
         self.options.check()
         joined = JoinedFiles(files)
         held = [joined.read(self.options)]  # passed on without a name, so its memory can be freed
-        if held[0].rows.is_empty():
-            return Tally(
-                held[0].cut_off, held[0].cut_off, None if self.options.count is None else 0
-            )
-        with joined.naming():
-            cells = to_cells(held.pop(), self.options, self.domain, seen)
-            if isinstance(cells, Tally):
-                return cells
-            for own, common in zip(cells.categories, categories or (), strict=False):
-                if not own.is_in(common.implode()).all():
-                    raise changed("categories")
-            table = self._whole(cells)
-        return Table.of(cells.with_categories(categories)) if categories else table
+        read = held[0].rows.height + held[0].cut_off
+        if not held[0].rows.is_empty():
+            with reworded(joined.with_own_rows), suppress(NoRowsLeft):
+                cells = to_cells(held.pop(), self.options, self.domain, seen)
+                for own, common in zip(cells.categories, categories or (), strict=False):
+                    if not own.is_in(common.implode()).all():
+                        raise changed("categories")
+                cells = self._checked(cells)
+                return Table.of(cells.with_categories(categories) if categories else cells)
+        return Tally(read, read, None if self.options.count is None else 0)
 
     def absent(self, roots: pl.DataFrame, categories: Sequence[pl.Series]) -> Table | None:
         """The table, all zeros, of the listed roots that are not among `roots`."""
-        if self.domain is None or (rest := self.domain.without(roots)) is None:
+        if (rest := self.domain.without(roots)) is None:
             return None
         rest = replace(rest, categories={names.name: names for names in categories})
         schema = {name: pl.Int64 for name in (ROW, self.options.count) if name}
@@ -120,23 +109,14 @@ class Reader:
         """Keys that would be refused as look-alikes within a file count as one between files."""
         return keys if self.options.keys == "typed" else keys.select(tidy(pl.all()))
 
-    def _open(self, path: Path) -> Body:
-        self.options.check()
-        return read_file(path, self.options)
-
-    def _cells(self, body: Body) -> Cells | Tally:
-        domain = domain_of(self.request.lists, self.options, body) if self.request.lists else None
-        return to_cells(body, self.options, domain)
-
-    def _whole(self, cells: Cells | Tally, expected: Decimal | None = None) -> Table:
-        assert isinstance(cells, Cells)
+    def _checked(self, cells: Cells, expected: Decimal | None = None) -> Cells:
         check_overlays(cells.keys, self.request.settings.root)
         self.request.check_sizes(cells.tally)
         hint_at_groupings(cells)
         if self.request.subtotal_check:
             check_subtotals(cells, mismatch(cells.tally, expected))
-        check_total(cells, expected)
-        return Table.of(cells)
+        check_total(cells.tally, expected, cells)
+        return cells
 
 
 def changed(what: str) -> InputError:

@@ -4,14 +4,15 @@ Rows are numbered as in an editor or a spreadsheet: Parquet and Arrow from 1, an
 """
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NoReturn
 
 import polars as pl
 
 from aidp._errors import InputError
-from aidp.tables.model import SPACES, limits, more, plural, quote
+from aidp.tables.model import SPACES, held_warnings, limits, more, plural, quote, warn
 
 # The column that holds each row's number in its source; no header can have this name.
 ROW = "\0row"
@@ -65,6 +66,18 @@ def refuse_error_values(rows: pl.DataFrame, column: str) -> None:
     refuse_uncalculated(rows, column)
     failed = rows.filter(pl.col(column).str.contains(ERROR_VALUE))
     refuse_any(failed, column, "the cell holds the error value {}", "Mend its formula.")
+
+
+@contextmanager
+def reworded(reword: Callable[[str], str]) -> Iterator[None]:
+    """Pass on a refusal, or else the warnings, in other words."""
+    try:
+        with held_warnings() as caught:
+            yield
+    except InputError as error:
+        raise InputError(reword(str(error))) from error
+    for message, kind in caught:
+        warn(reword(message), kind)
 
 
 def is_blank(text: pl.Expr) -> pl.Expr:

@@ -12,7 +12,7 @@ from aidp._validation import whole_number
 from aidp.tables.model import check_names, plural, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._to_cells import frame_lists, to_cells
-from aidp.tables.reading.cells import Cells, Domain
+from aidp.tables.reading.cells import Domain
 from aidp.tables.reading.formats import as_frame, as_text, frame_column, read_frame
 
 COUNT = "count"
@@ -81,11 +81,10 @@ def tabulate(
     options.check_id()
     texts = [(title, listed.select(map(as_text, listed))) for title, listed in lists]
     cells = to_cells(read_frame(source, options), options, Domain.of(texts, levels, ()))
-    assert isinstance(cells, Cells)
-    if cells.capped:
+    if cells.tally.capped:
         warn(
-            f"{plural(cells.capped, 'row')} of {cells.read:,} dropped at random, to keep at most "
-            f"{contribution:,} for each {id!r}; do not publish these numbers"
+            f"{plural(cells.tally.capped, 'row')} of {cells.tally.read:,} dropped at random, to "
+            f"keep at most {contribution:,} for each {id!r}; do not publish these numbers"
         )
     keys = cells.keys.areas(len(levels))
     table = keys.with_columns(_retyped(keys[level], [k for _, k in lists]) for level in levels)

@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import polars as pl
 
 from aidp._errors import InputError, TotalWarning
-from aidp.tables.model import check_names, plain, warn
+from aidp.tables.model import check_names, listing, plain, warn
 from aidp.tables.reading._options import ReadOptions
-from aidp.tables.reading._refusals import FOR_FILE, ROW, is_blank
-from aidp.tables.reading.cells import Cells, Domain, Tally, cap_people, parse_counts, place
+from aidp.tables.reading._refusals import ROW
+from aidp.tables.reading.cells import NO_LISTS, Cells, Domain, cap_people, parse_counts, place
 from aidp.tables.reading.checks import (
     check_blanks,
     check_repeats,
@@ -19,39 +18,31 @@ from aidp.tables.reading.checks import (
     subtotal_rows,
     warn_of_uneven_list,
 )
-from aidp.tables.reading.formats import as_frame, as_keys, as_text, frame_column, read_file
+from aidp.tables.reading.formats import as_frame, as_text, key_column, read_file
 from aidp.tables.reading.layout import Body, name_counts, selected_rows
-
-_HEADINGS_NAMED = 60  # enough for the states of any country
 
 Lists = list[tuple[str, pl.DataFrame]]
 
 
-def to_cells(
-    body: Body, options: ReadOptions, domain: Domain | None = None, seen: set[str] | None = None
-) -> Cells | Tally:
-    """Select, parse and arrange the rows.
+class NoRowsLeft(InputError):
+    """A fault in a table, but not in one of its parts."""
 
-    For a part of a table, `seen` collects the conditions that match a row, the `domain` has
-    been read already, and --where may leave nothing but the tally.
+
+def to_cells(
+    body: Body, options: ReadOptions, lists: Lists | Domain, seen: set[str] | None = None
+) -> Cells:
+    """Select, parse and arrange the rows, over public lists that may have been joined already.
+
+    For a part of a table, `seen` collects the conditions that match a row.
     """
-    if domain is None and options.domain:
-        domain = domain_of(read_lists(options), options, body)
+    domain = lists if isinstance(lists, Domain) else domain_of(lists, options, body)
     count, remedies, read = options.count, body.remedies, body.rows.height + body.cut_off
     rows = selected_rows(body, options, seen)
     if read and rows.is_empty():
-        if seen is None:
-            raise InputError("--where leaves no rows")
-        return Tally(read, read, None if count is None else 0)
+        raise NoRowsLeft("--where leaves no rows")
     if count is not None and options.reads_counts:
         rows = rows if options.is_wide else name_counts(body, rows, count)
-        advice = (
-            partial(_for_missing_counts, rows, options.levels, count) if remedies.flags else None
-        )
-        rows = parse_counts(
-            rows, options, remedies, body.semicolons, body.header.last_row + 1, advice
-        )
-        del advice  # it holds the counts as text
+        rows = parse_counts(rows, options, remedies, body.semicolons, body.header.last_row + 1)
     elif count is not None and plain(count) in map(plain, body.header.titles):
         warn(
             f"with --records each row is one person, and the file's column {count!r} is ignored; "
@@ -69,78 +60,39 @@ def to_cells(
     if options.fill_down or options.records:
         remedies = replace(remedies, fill_down="")
     del body  # numbering the keys needs the memory
-    if domain is not None:
-        if options.records:
-            domain.check_covers_records(options.overlay)
-    elif options.records:
+    unlisted = [name for name in options.key_names if name not in domain.columns]
+    if options.records and not domain.columns:
         raise InputError(
             "--records needs --domain, the public lists of areas and categories: keys taken "
             "from the records would show who is among them"
         )
-    elif not read:
+    if options.records and unlisted:
+        raise InputError(
+            f"no list of the domain has {listing(unlisted)}. Keys taken from the records would "
+            "show who is among them"
+        )
+    if not read and not domain.columns:
         raise InputError("the table has no rows")
     if options.records and count is not None:
         rows = rows.with_columns(pl.lit(1, pl.Int64).alias(count))
     if options.drop_subtotals and not options.records:
         own = replace(options, by=tuple(a for a in options.by if a in rows.columns), overlay=())
-        rows = rows.filter(~subtotal_rows(place(rows, own, remedies, None)))
+        rows = rows.filter(~subtotal_rows(place(rows, own, remedies, NO_LISTS)))
         if rows.is_empty():
             raise InputError("--drop-subtotals leaves no rows")
     kept = rows[ROW].n_unique() if options.is_wide else rows.height
-    cells = replace(place(rows, options, remedies, domain), read=read, dropped=read - kept)
-    unlisted = [] if domain and domain.areas is not None else [node.names for node in cells.nodes]
-    listed = domain.categories if domain else {}
-    unlisted += [names for names in cells.categories if names.name not in listed]
-    if any(names[0] == "" for names in unlisted):
-        check_blanks(cells, listed)
+    cells = place(rows, options, remedies, domain)
+    cells = replace(cells, tally=replace(cells.tally, read=read, dropped=read - kept))
+    if any(cells.column(name).has_blank for name in unlisted if name not in options.overlay):
+        check_blanks(cells, domain.categories)
     if options.keys != "typed":
-        check_spelling(cells, strict=remedies.flags and domain is None)
+        check_spelling(cells, strict=remedies.flags and not domain.columns)
     if not options.records:
         check_repeats(cells)
-    for uneven in domain.uneven if domain else ():
+    for uneven in domain.uneven:
         warn_of_uneven_list(cells, rows, uneven)
     # Last, so that no refusal depends on which rows chance has kept.
     return cells if ids is None else cap_people(cells, ids, options.cap, options.seed)
-
-
-def _for_missing_counts(rows: pl.DataFrame, levels: Sequence[str], count: str) -> str:
-    """What to do about rows without a count, which may end the table or be headings."""
-    no_key = is_blank(pl.col(levels[-1]))
-    no_count = (
-        is_blank(pl.col(count)) if rows[count].dtype == pl.String else pl.col(count).is_null()
-    )
-    if rows.tail(1).select(no_count).item():
-        last = rows.filter(~no_count)[ROW].max()
-        if last is not None and last == rows.filter(~no_count.cum_max())[ROW].max():
-            advice = f"If the table ends above this row, give --last-row {last!r}. If a blank"
-            return f"{advice} means zero, give --zero ''."
-    starts_so = levels[1:] and rows.head(1).select(no_key).item()
-    if starts_so and rows.filter(no_key).select(no_count.all()).item():
-        way = FOR_FILE.leave_out([(levels[-1], "")])
-        advice = f"If the rows without {levels[-1]!r} are headings, {way} with --fill-down."
-    elif keys := _keys_of_headings(rows, levels[-1], no_count):
-        way = FOR_FILE.leave_out([(levels[-1], key) for key in keys], most=_HEADINGS_NAMED)
-        advice = f"If the rows without a count are headings and not areas, delete them or {way}."
-    else:
-        return FOR_FILE.missing_count
-    return f"{advice} {FOR_FILE.missing_count}"
-
-
-def _keys_of_headings(rows: pl.DataFrame, level: str, no_count: pl.Expr) -> list[str]:
-    """The keys that never have a count, if they open the table or start the keys below them."""
-    key = pl.col(level)
-    headings = rows.select(key, below=key.shift(-1), opens=pl.col(ROW) == pl.first(ROW))
-    headings = headings.filter(rows.select(no_count).to_series())
-    starts_below = pl.col("below").str.starts_with(key).fill_null(False)
-    if (
-        headings.is_empty()
-        or not headings.select(pl.col("opens").any() | starts_below.all()).item()
-    ):
-        return []
-    keys, counted = headings[level].unique(maintain_order=True), rows.filter(~no_count)[level]
-    if not all(keys) or counted.is_empty() or counted.is_in(keys.implode()).any():
-        return []
-    return keys.to_list()
 
 
 def read_lists(options: ReadOptions) -> Lists:
@@ -156,6 +108,8 @@ def read_lists(options: ReadOptions) -> Lists:
 
 def domain_of(lists: Lists, options: ReadOptions, table: Body | None) -> Domain:
     """The titles of a wide `table` are one more list."""
+    if not lists:
+        return NO_LISTS
     if options.wide_columns and table is not None:
         key = options.wide_columns.key
         titles = pl.DataFrame({key: list(table.header.counts)}).with_row_index(ROW)
@@ -200,4 +154,4 @@ def _list(listed: Any, name: str) -> pl.DataFrame:
     frame = as_frame(listed, name)
     for name in frame.columns:
         check_names([name], None)
-    return pl.DataFrame([as_keys(frame_column(frame, key)).alias(key) for key in frame.columns])
+    return pl.DataFrame([key_column(frame, key) for key in frame.columns])

@@ -3,7 +3,7 @@ the `Domain` of the public lists. `Cells` has each row's place in the table.
 """
 
 from aidp.tables.reading.cells._cells import ROUNDING, Cells, Tally, is_rising, same_sums
-from aidp.tables.reading.cells._domain import Domain, combinations_among
+from aidp.tables.reading.cells._domain import NO_LISTS, Domain, combinations_among
 from aidp.tables.reading.cells._key_meaning import TOTAL_WORD, BlankKeys, loosely, tidy
 from aidp.tables.reading.cells._key_numbering import Mask, encode, encode_all, find_areas, rank
 from aidp.tables.reading.cells._numbers import (

@@ -1,7 +1,7 @@
 """A checked table: a tree of areas, crossed with the categories of any attributes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
@@ -35,6 +35,14 @@ class Tally:
     added_categories: frozenset[tuple[str, str]] = frozenset()  # likewise, each with its attribute
     negative: float = 0  # the sum of the sizes of the values below zero
 
+    @classmethod
+    def of(cls, rows: pl.DataFrame, count: str | None) -> "Tally":
+        if count is None:
+            return cls(rows.height, 0, None)
+        total, negative = rows[count].sum(), rows[count].filter(rows[count] < 0).sum()
+        assert not isinstance(total, float)
+        return cls(rows.height, 0, total, negative=-float(negative))
+
     @property
     def kept(self) -> int:
         return self.read - self.dropped
@@ -62,25 +70,9 @@ class Cells:
     position: Positions  # of each row in a flat array of `shape`
     remedies: Remedies
     provenance: Provenance
+    tally: Tally
     listed: pl.DataFrame | None = None  # the combinations that exist, unless all do
     overlays: Sequence[Coded] = ()
-    read: int = 0  # rows of the source, and how many of them were left out
-    dropped: int = 0
-    capped: int | None = None
-    added_areas: int = 0
-    added_categories: frozenset[tuple[str, str]] = frozenset()
-
-    @cached_property
-    def tally(self) -> Tally:
-        tally = Tally(
-            self.read, self.dropped, None, self.capped, self.added_areas, self.added_categories
-        )
-        if self.count is None:
-            return tally
-        counts = self.rows[self.count]
-        total, negative = counts.sum(), -float(counts.filter(counts < 0).sum())
-        assert not isinstance(total, float)
-        return replace(tally, total=total, negative=negative)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -120,14 +112,23 @@ class Cells:
             name: own.cast(pl.Enum(names)).to_physical().to_numpy()[self.entries(name)]
             for name, own, names in zip(self.by, self.categories, wider, strict=True)
         }
-        if (combinations := table.keys.combinations) is None:
-            check_size(self.levels, self.tree, wider)
-            combination = np.ravel_multi_index(tuple(new.values()), table.shape[:-1])
-        else:
-            check_size(self.levels, self.tree, [pl.Series(", ".join(self.by), combinations[:, 0])])
-            combination = find_combinations(combinations, self.by, new, self.rows.height)
-        position = combination * self.shape[-1] + self.position % self.shape[-1]
-        return replace(table, position=np.asarray(position, np.int32))
+        return replace(table, position=table.positions(self.position % self.shape[-1], new))
+
+    def positions(self, area: Positions, codes: Mapping[str, Indices]) -> Positions:
+        """Turn each row's `area` into its cell, given the numbers of its categories.
+
+        That is negative if its combination is not listed.
+        """
+        stride = self.tree.sizes[-1]
+        if (combinations := self.keys.combinations) is not None:
+            _check_size(self.levels, self.tree, [pl.Series(", ".join(self.by), combinations[:, 0])])
+            area += find_combinations(combinations, self.by, codes, area.size) * stride
+            return area
+        _check_size(self.levels, self.tree, self.categories)
+        for names in reversed(self.categories):
+            area += codes[names.name].astype(np.int32) * np.int32(stride)
+            stride *= len(names)
+        return area
 
     def column(self, name: str) -> Coded:
         """The key of each node of a level, or the categories of an attribute."""
@@ -160,7 +161,7 @@ def same_sums(one: np.ndarray, other: Floats, negative: float) -> Mask:
     return np.abs(one - other) <= ROUNDING * (np.abs(other) + 2 * negative)
 
 
-def check_size(levels: Sequence[str], tree: Hierarchy, categories: Sequence[pl.Series]) -> None:
+def _check_size(levels: Sequence[str], tree: Hierarchy, categories: Sequence[pl.Series]) -> None:
     """Refuse more cells than fit in memory, before any array of that size is made."""
     areas, limit = tree.sizes[-1], limits.MAX_ROWS
     cells = areas * math.prod(map(len, categories))

@@ -19,12 +19,11 @@ from aidp.tables.reading.cells._key_numbering import encode, find_areas
 class Domain:
     """Every area crossed with the combinations of categories that the lists allow.
 
-    Keys that no list has are taken from the rows. `combinations` is None where all are allowed,
-    and `overlays` has for each overlay a frame of its key and some levels.
+    Keys that no list has are taken from the rows: in `NO_LISTS`, all of them. `combinations` is
+    None where all are allowed, and `overlays` has for each overlay a frame of its key and some
+    levels.
     """
 
-    levels: tuple[str, ...]
-    by: tuple[str, ...]
     areas: pl.DataFrame | None
     categories: dict[str, pl.Series]
     combinations: pl.DataFrame | None = None
@@ -55,8 +54,6 @@ class Domain:
             of_areas = [keys for keys in frames if set(overlays).isdisjoint(keys.columns)]
         categories = _listed_categories(frames, by)
         return cls(
-            tuple(levels),
-            tuple(by),
             _listed_areas(_by_columns(of_areas, levels), levels),
             categories,
             _listed_combinations(frames, categories),
@@ -68,21 +65,17 @@ class Domain:
             uneven=_uneven(frames, levels, by),
         )
 
-    def check_covers_records(self, overlays: Sequence[str]) -> None:
-        """A key that is read off the rows shows that someone has it."""
-        missing = [*self.levels] * (self.areas is None)
-        missing += [name for name in self.by if name not in self.categories]
-        if missing := missing + [name for name in overlays if name not in self.overlays]:
-            raise InputError(
-                f"no list of the domain has {listing(missing)}. Keys taken from the records would "
-                "show who is among them"
-            )
+    @property
+    def columns(self) -> list[str]:
+        """The levels, attributes and overlays whose keys are listed."""
+        levels = [] if self.areas is None else self.areas.columns
+        return [*levels, *self.categories, *self.overlays]
 
     def areas_of(self, rows: pl.DataFrame) -> pl.DataFrame | None:
         """The listed areas of the table that has these rows."""
         if self.areas is None or not self.root_depth:
             return self.areas
-        roots = self.levels[: self.root_depth]
+        roots = self.areas.columns[: self.root_depth]
         return self.areas.join(_blank_as_empty(rows.select(roots).unique()), on=roots, how="semi")
 
     def without(self, roots: pl.DataFrame) -> "Domain | None":
@@ -91,6 +84,9 @@ class Domain:
             return None
         areas = self.areas.join(_blank_as_empty(roots), on=roots.columns, how="anti")
         return None if areas.is_empty() else replace(self, areas=areas, root_depth=0)
+
+
+NO_LISTS = Domain(None, {})
 
 
 def _blank_as_empty(keys: pl.DataFrame) -> pl.DataFrame:

@@ -14,7 +14,7 @@ and likewise in 80(1), 80 [p], 80* and 80², and after a --zero mark. It keeps t
 
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -24,6 +24,7 @@ from aidp._errors import InputError, TotalWarning
 from aidp.tables.model import SPACES, held_warnings, limits, listing, quote, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._refusals import (
+    FOR_FILE,
     ROW,
     STORED,
     TITLE,
@@ -38,6 +39,7 @@ from aidp.tables.reading._refusals import (
 # and however it is divided among its cells. A floating-point sum would leak both.
 _EXACT = pl.Decimal(38, 18)
 _TOO_LARGE = f"is too large; the limit is {limits.MAX_TOTAL:.0e}"
+_HEADINGS_NAMED = 60  # enough for the states of any country
 
 _SPACERS = " \xa0\u2009\u202f'’"
 _OTHER_MARK = {".": ",", ",": "."}
@@ -55,29 +57,27 @@ def parse_counts(
     remedies: Remedies,
     semicolons: bool = False,
     first_row: int = 0,
-    if_missing: Callable[[], str] | None = None,
 ) -> pl.DataFrame:
     """The rows with their counts as Int64, or as exact decimals; any other value is refused.
 
     `semicolons` says that the file is of the kind in which either decimal mark is common. A word
-    in the table's `first_row` may belong to the header. `if_missing` works out better advice for a
-    missing count than `remedies` has.
+    in the table's `first_row` may belong to the header.
     """
-    parser = _Parser(str(options.count), options, remedies, semicolons, first_row, if_missing)
-    return rows.with_columns(parser.parse(rows).alias(parser.column))
+    parser = _Parser(rows, str(options.count), options, remedies, semicolons, first_row)
+    return rows.with_columns(parser.parse().alias(parser.column))
 
 
 @dataclass(frozen=True)
 class _Parser:
+    table: pl.DataFrame
     column: str
     options: ReadOptions
     remedies: Remedies
     semicolons: bool
     first_row: int
-    if_missing: Callable[[], str] | None
 
-    def parse(self, rows: pl.DataFrame) -> pl.Series:
-        column, text = self.column, pl.col(self.column)
+    def parse(self) -> pl.Series:
+        rows, column, text = self.table, self.column, pl.col(self.column)
         source, stored = rows[column], rows.get_column(STORED, default=None)
         rows = rows.select(name for name in (ROW, TITLE, column) if name in rows.columns)
         if source.dtype.is_numeric():
@@ -104,9 +104,8 @@ class _Parser:
             if len(parsed) < len(counts):  # older versions of Polars cannot scatter decimals
                 parsed = counts.fill_null(parsed[(unread.cum_sum().cast(pl.Int64) - 1).clip(0)])
             counts = parsed
-        if (
-            self._sizes(counts).sum() > limits.MAX_TOTAL
-        ):  # each kind of value is within the limit by itself
+        # Each kind of value is within the limit by itself.
+        if self._sizes(counts).sum() > limits.MAX_TOTAL:
             self._check_range(rows, counts)
         return counts
 
@@ -190,10 +189,10 @@ class _Parser:
         column, text = self.column, pl.col(self.column)
         refuse_error_values(unfit, column)
         missing = unfit.filter(is_blank(text))
-        remedies = []
-        if not missing.is_empty():
-            remedies = [self.if_missing() if self.if_missing else self.remedies.missing_count]
+        remedies = [] if missing.is_empty() else [self.remedies.missing_count]
         if self.remedies.flags:
+            if remedies:
+                remedies = [_for_missing_counts(self.table, self.options.levels, column)]
             marked, row = unfit.filter(~is_blank(text)), self.first_row
             remedies = _remedies_for_marks(marked[column]) + remedies + self._later_remedy(rows)
             if marked.filter(text.str.contains(r"\pL{3}"))[ROW].unique().to_list() == [row]:
@@ -314,6 +313,46 @@ def _remedies_for_marks(unfit: pl.Series) -> list[str]:
             "If the table ends above this row, give --last-row."
         )
     return remedies
+
+
+def _for_missing_counts(rows: pl.DataFrame, levels: Sequence[str], count: str) -> str:
+    """What to do about rows without a count, which may end the table or be headings."""
+    no_key = is_blank(pl.col(levels[-1]))
+    no_count = (
+        is_blank(pl.col(count)) if rows[count].dtype == pl.String else pl.col(count).is_null()
+    )
+    if rows.tail(1).select(no_count).item():
+        last = rows.filter(~no_count)[ROW].max()
+        if last is not None and last == rows.filter(~no_count.cum_max())[ROW].max():
+            advice = f"If the table ends above this row, give --last-row {last!r}. If a blank"
+            return f"{advice} means zero, give --zero ''."
+    starts_so = levels[1:] and rows.head(1).select(no_key).item()
+    if starts_so and rows.filter(no_key).select(no_count.all()).item():
+        way = FOR_FILE.leave_out([(levels[-1], "")])
+        advice = f"If the rows without {levels[-1]!r} are headings, {way} with --fill-down."
+    elif keys := _keys_of_headings(rows, levels[-1], no_count):
+        way = FOR_FILE.leave_out([(levels[-1], key) for key in keys], most=_HEADINGS_NAMED)
+        advice = f"If the rows without a count are headings and not areas, delete them or {way}."
+    else:
+        return FOR_FILE.missing_count
+    return f"{advice} {FOR_FILE.missing_count}"
+
+
+def _keys_of_headings(rows: pl.DataFrame, level: str, no_count: pl.Expr) -> list[str]:
+    """The keys that never have a count, if they open the table or start the keys below them."""
+    key = pl.col(level)
+    headings = rows.select(key, below=key.shift(-1), opens=pl.col(ROW) == pl.first(ROW))
+    headings = headings.filter(rows.select(no_count).to_series())
+    starts_below = pl.col("below").str.starts_with(key).fill_null(False)
+    if (
+        headings.is_empty()
+        or not headings.select(pl.col("opens").any() | starts_below.all()).item()
+    ):
+        return []
+    keys, counted = headings[level].unique(maintain_order=True), rows.filter(~no_count)[level]
+    if not all(keys) or counted.is_empty() or counted.is_in(keys.implode()).any():
+        return []
+    return keys.to_list()
 
 
 def zero_codes(marks: Sequence[str]) -> list[float]:

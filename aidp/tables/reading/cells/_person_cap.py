@@ -12,7 +12,7 @@ import polars as pl
 
 from aidp.tables.model import SPACES
 from aidp.tables.reading._refusals import refuse_any
-from aidp.tables.reading.cells._cells import Cells
+from aidp.tables.reading.cells._cells import Cells, Tally
 from aidp.tables.reading.cells._key_numbering import encode
 
 _STREAM = 1  # apart from the noise, which has the same seed
@@ -34,10 +34,7 @@ def cap_people(cells: Cells, ids: pl.Series, most: int, seed: int | None) -> Cel
     extra = crowded[most:][person[crowded[most:]] == person[crowded[:-most]]]
     kept = np.ones(person.size, bool)
     kept[extra] = False
-    return replace(
-        cells,
-        rows=cells.rows.filter(kept),
-        position=cells.position[kept],
-        dropped=cells.dropped + extra.size,
-        capped=extra.size,
-    )
+    rows, before = cells.rows.filter(kept), cells.tally
+    total, dropped = Tally.of(rows, cells.count).total, before.dropped + extra.size
+    tally = replace(before, total=total, dropped=dropped, capped=extra.size)
+    return replace(cells, rows=rows, position=cells.position[kept], tally=tally)

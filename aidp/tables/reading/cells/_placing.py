@@ -12,8 +12,8 @@ from aidp.tables.model import KeySource, Provenance, limits, listing, quote
 from aidp.tables.model.keys import Coded, Keys
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading._refusals import FOR_FRAME, ROW, Remedies, literal, refuse, refuse_any
-from aidp.tables.reading.cells._cells import Cells, check_size
-from aidp.tables.reading.cells._domain import Domain, find_combinations, number_combinations
+from aidp.tables.reading.cells._cells import Cells, Tally
+from aidp.tables.reading.cells._domain import Domain
 from aidp.tables.reading.cells._key_meaning import tidy
 from aidp.tables.reading.cells._key_numbering import (
     Areas,
@@ -25,50 +25,46 @@ from aidp.tables.reading.cells._key_numbering import (
 )
 
 
-def place(
-    rows: pl.DataFrame, options: ReadOptions, remedies: Remedies, domain: Domain | None
-) -> Cells:
+def place(rows: pl.DataFrame, options: ReadOptions, remedies: Remedies, domain: Domain) -> Cells:
     """A key that the `domain` does not list is refused."""
     levels, by, count = options.levels, options.by, options.count
-    tree, nodes, position = _find_areas(rows, levels, domain, remedies)
-    areas, listed = Keys(tree, nodes, []), None if domain is None else domain.combinations
-    added = 0
-    if domain and domain.areas is not None:
-        added = int(_unused(position, tree.sizes[-1]).sum())
-    lists = {} if domain is None else domain.overlays
-    overlays = [_find_overlay(name, areas, lists, rows, position) for name in options.overlay]
+    tree, nodes, area = _find_areas(rows, levels, domain, remedies)
+    areas = Keys(tree, nodes, [])
+    overlays = [_find_overlay(name, areas, domain.overlays, rows, area) for name in options.overlay]
     found = {a: _find_categories(rows, a, domain, remedies) for a in by if a in rows.columns}
-    names = ({} if domain is None else domain.categories) | {a: found[a].names for a in found}
-    categories = [names[a] for a in by]
-    if listed is None:
-        check_size(levels, tree, categories)
-        stride = tree.sizes[-1]
-        for column in reversed(found.values()):
-            position += column.codes.astype(np.int32) * np.int32(stride)
-            stride *= len(column.names)
-    else:
-        combinations = number_combinations(listed, categories)
-        check_size(levels, tree, [pl.Series(", ".join(by), combinations[:, 0])])
-        own = find_combinations(
-            combinations, by, {a: column.codes for a, column in found.items()}, rows.height
-        )
-        if own.min(initial=0) < 0:
-            # A full grid has a row for what cannot exist too, and its zero is public knowledge.
-            _refuse_unlisted_combinations(rows.filter(own < 0), listed, count)
-            rows, position, own = rows.filter(own >= 0), position[own >= 0], own[own >= 0]
-        position += (own * tree.sizes[-1]).astype(np.int32)
-    rows = rows.select(ROW) if count is None else rows.select(ROW, count)
-    provenance = _provenance(options, domain)
-    cells = Cells(levels, by, count, tree, nodes, categories, rows, position, remedies, provenance)
-    unused = frozenset(
-        (name, key)
-        for name, column in found.items()
-        if domain and name in domain.categories
-        for key in column.names.filter(_unused(column.codes, len(column.names)))
+    tally = replace(
+        Tally.of(rows, count),
+        added_areas=0 if domain.areas is None else int(_unused(area, tree.sizes[-1]).sum()),
+        added_categories=frozenset(
+            (name, key)
+            for name, column in found.items()
+            if name in domain.categories
+            for key in column.names.filter(_unused(column.codes, len(column.names)))
+        ),
     )
-    return replace(
-        cells, listed=listed, overlays=overlays, added_areas=added, added_categories=unused
+    categories = [found[a].names if a in found else domain.categories[a] for a in by]
+    counts, provenance = rows.select(filter(None, [ROW, count])), _provenance(options, domain)
+    cells = Cells(
+        levels,
+        by,
+        count,
+        tree,
+        nodes,
+        categories,
+        counts,
+        area,
+        remedies,
+        provenance,
+        tally,
+        domain.combinations,
+        overlays,
     )
+    position = cells.positions(area, {a: column.codes for a, column in found.items()})
+    if domain.combinations is not None and (outside := position < 0).any():
+        # A full grid has a row for what cannot exist too, and its zero is public knowledge.
+        _refuse_unlisted_combinations(rows.filter(outside), domain.combinations, count)
+        counts, position = counts.filter(~outside), position[~outside]
+    return replace(cells, rows=counts, position=position)
 
 
 def _unused(codes: np.ndarray, size: int) -> Mask:
@@ -77,13 +73,12 @@ def _unused(codes: np.ndarray, size: int) -> Mask:
     return unused
 
 
-def _provenance(options: ReadOptions, domain: Domain | None) -> Provenance:
+def _provenance(options: ReadOptions, domain: Domain) -> Provenance:
     where = list(map(str, options.conditions))
     selection = {"where": where, "wide": options.wide, "drop_subtotals": options.drop_subtotals}
-    sources: dict[str, KeySource] = dict.fromkeys(options.key_names, "table")
-    if domain:
-        listed = [*domain.categories, *domain.overlays, *domain.levels * (domain.areas is not None)]
-        sources |= dict.fromkeys(sources.keys() & listed, "list")
+    sources: dict[str, KeySource] = {
+        name: "list" if name in domain.columns else "table" for name in options.key_names
+    }
     if options.wide_columns:
         sources[options.wide_columns.key] = "titles"
     return Provenance({name: given for name, given in selection.items() if given}, sources)
@@ -101,9 +96,9 @@ def _refuse_unlisted_combinations(
 
 
 def _find_areas(
-    rows: pl.DataFrame, levels: Sequence[str], domain: Domain | None, remedies: Remedies
+    rows: pl.DataFrame, levels: Sequence[str], domain: Domain, remedies: Remedies
 ) -> Areas:
-    listed = domain.areas_of(rows) if domain else None
+    listed = domain.areas_of(rows)
     if listed is None:
         return find_areas(encode_all([rows[level] for level in levels]))
     tree, nodes, area = find_areas(
@@ -115,17 +110,15 @@ def _find_areas(
         for depth, below in enumerate(tree.sums(is_listed)[1:]):
             if (unknown := below == 0).any():
                 unknown = tree.spread(unknown, depth + 1, len(levels))
-                assert domain and domain.areas is not None
+                assert domain.areas is not None
                 outside = rows.filter(unknown[area[listed.height :]])
                 known, overlays = domain.areas[levels[depth]], list(domain.overlays)
                 _refuse_unlisted(outside, levels[:depth], known, remedies, overlays=overlays)
     return tree, nodes, area[listed.height :]
 
 
-def _find_categories(
-    rows: pl.DataFrame, name: str, domain: Domain | None, remedies: Remedies
-) -> Coded:
-    if domain is None or name not in domain.categories:
+def _find_categories(rows: pl.DataFrame, name: str, domain: Domain, remedies: Remedies) -> Coded:
+    if name not in domain.categories:
         return encode(rows[name])
     listed = domain.categories[name]
     column = encode(pl.concat([listed, rows[name]]))

@@ -4,13 +4,7 @@ A check refuses or warns, and never changes the table.
 """
 
 from aidp.tables.reading.checks._between_files import check_between_files, upper_areas
-from aidp.tables.reading.checks._expected_total import (
-    Total,
-    check_total,
-    check_total_of_files,
-    mismatch,
-    parse_total,
-)
+from aidp.tables.reading.checks._expected_total import Total, check_total, mismatch, parse_total
 from aidp.tables.reading.checks._keys import (
     check_blanks,
     check_repeats,

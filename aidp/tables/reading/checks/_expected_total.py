@@ -50,23 +50,17 @@ def mismatch(tally: Tally, expected: Decimal | None) -> str | None:
         return f"{fault}: it is {_as_multiple(total, expected) or gap}."
 
 
-def check_total(cells: Cells, expected: Decimal | None) -> None:
-    if fault := mismatch(cells.tally, expected):
-        assert expected is not None
-        raise _refusal(fault, _clues(cells, float(expected)), cells.tally, expected)
-
-
-def check_total_of_files(
-    tally: Tally, expected: Decimal | None, areas: Mapping[str, pl.DataFrame]
+def check_total(
+    tally: Tally, expected: Decimal | None, table: Cells | Mapping[str, pl.DataFrame]
 ) -> None:
-    """`areas` has the `upper_areas` of each file, by its name."""
-    if fault := mismatch(tally, expected):
-        assert expected is not None
-        excess = float(tally.total or 0) - float(expected)
-        raise _refusal(fault, _file_clues(areas, excess, tally.sum_of_sizes), tally, expected)
-
-
-def _refusal(fault: str, clues: Iterator[str], tally: Tally, expected: Decimal) -> InputError:
+    """Of a folder, the `table` has only the `upper_areas` of each file, by its name."""
+    if expected is None or not (fault := mismatch(tally, expected)):
+        return
+    excess, slack = float(tally.total or 0) - float(expected), ROUNDING * tally.sum_of_sizes
+    if isinstance(table, Cells):
+        clues = _clues(table, float(expected), excess, slack)
+    else:
+        clues = _file_clues(table, excess, slack)
     if tally.negative:  # a row too many, or too few, can move the total either way
         help_ = (
             " ".join(islice(clues, _CLUES)) or "Look for subtotals, and repeated or missing rows."
@@ -77,7 +71,7 @@ def _refusal(fault: str, clues: Iterator[str], tally: Tally, expected: Decimal) 
         help_ = f"The difference may be in the {plural(tally.dropped, 'row')} left out."
     else:
         help_ = "No row of the table was left out; look for a missing area or category."
-    return InputError(f"{fault} {help_}")
+    raise InputError(f"{fault} {help_}")
 
 
 def _as_multiple(total: Decimal, expected: Decimal) -> str | None:
@@ -97,10 +91,9 @@ def _as_multiple(total: Decimal, expected: Decimal) -> str | None:
     return multiple + (cause or ", as if everyone were counted more than once")
 
 
-def _clues(cells: Cells, expected: float) -> Iterator[str]:
+def _clues(cells: Cells, expected: float, excess: float, slack: float) -> Iterator[str]:
     """Keys or rows that hold the excess, or the expected total by themselves."""
     counts = cells.rows[str(cells.count)].cast(pl.Float64).to_numpy()
-    excess, slack = float(cells.tally.total or 0) - expected, ROUNDING * cells.tally.sum_of_sizes
     if abs(excess) <= slack:
         yield "They differ in the last digits only, as a sum in floating point may."
         return
@@ -146,8 +139,8 @@ def _rows_holding(counts: Floats, wanted: float, slack: float) -> list[tuple[int
     return [(pair.min(), pair.max(), "and") for pair in rows]
 
 
-def _file_clues(areas: Mapping[str, pl.DataFrame], excess: float, sizes: float) -> Iterator[str]:
-    names, slack = list(areas), ROUNDING * sizes
+def _file_clues(areas: Mapping[str, pl.DataFrame], excess: float, slack: float) -> Iterator[str]:
+    names = list(areas)
     totals = [frame.to_series(-1).to_numpy() for frame in areas.values()]
     for file in _matches(np.array([values.sum() for values in totals]), excess, slack):
         yield f"The file {names[file]} holds the difference."

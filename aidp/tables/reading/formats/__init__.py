@@ -4,4 +4,10 @@ Text, workbooks and Parquet are told apart by their content, also inside an arch
 """
 
 from aidp.tables.reading.formats._files import has_columns, read_file
-from aidp.tables.reading.formats._frames import as_frame, as_keys, as_text, frame_column, read_frame
+from aidp.tables.reading.formats._frames import (
+    as_frame,
+    as_text,
+    frame_column,
+    key_column,
+    read_frame,
+)

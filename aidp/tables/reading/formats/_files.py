@@ -21,7 +21,7 @@ from aidp._errors import InputError
 from aidp.tables.model import held_warnings, listing, plain, quote, reason, warn
 from aidp.tables.reading._options import ReadOptions
 from aidp.tables.reading.cells import zero_codes
-from aidp.tables.reading.formats._frames import read_arrow, read_parquet
+from aidp.tables.reading.formats._frames import read_columns
 from aidp.tables.reading.formats._text import marks_another_encoding, read_text
 from aidp.tables.reading.formats._workbook import read_workbook
 from aidp.tables.reading.layout import Body
@@ -33,14 +33,13 @@ class _Format:
     signature: bytes  # a pattern for the start of the file
     read: Callable[[bytes, ReadOptions], Body]
     idle_flags: Sequence[str]  # those that cannot act on it
-    has_types: bool = False
 
 
 _OF_TEXT = "encoding", "separator"
 _OF_PAGES = *_OF_TEXT, "sheet", "header_row"
 _FORMATS = (
-    _Format("Parquet files", rb"PAR1(\x15|\Z|.*PAR1\Z)", read_parquet, _OF_PAGES, has_types=True),
-    _Format("Arrow files", rb"ARROW1\0\0|\xff{4}", read_arrow, _OF_PAGES, has_types=True),
+    _Format("Parquet files", rb"PAR1(\x15|\Z|.*PAR1\Z)", read_columns, _OF_PAGES),
+    _Format("Arrow files", rb"ARROW1\0\0|\xff{4}", read_columns, _OF_PAGES),
     _Format("a workbook", rb"PK\x03\x04|\xd0\xcf\x11\xe0", read_workbook, _OF_TEXT),
     _Format("a text file", rb"", read_text, ["sheet"]),
 )
@@ -102,7 +101,7 @@ def read_file(path: Path, options: ReadOptions, *, may_be_empty: bool = False) -
     if options.records:
         idle = ["decimal", "zero", "strip_flags", "drop_subtotals"]
         _warn_of_idle_flags(options, idle, "with --records, where each row is one person")
-    elif form.has_types and kinds and all(dtype.is_numeric() for dtype in kinds):
+    elif form.read is read_columns and kinds and all(dtype.is_numeric() for dtype in kinds):
         words = [mark for mark in options.zero_marks if mark and not zero_codes([mark])]
         idle = ["decimal", "strip_flags", *["zero"] * (len(words) == len(options.zero))]
         _warn_of_idle_flags(options, idle, "on counts that are stored as numbers")

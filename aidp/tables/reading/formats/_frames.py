@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -58,7 +58,7 @@ def read_frame(frame: Any, options: ReadOptions) -> Body:
     keys = _find_columns(list(frame.columns), sought + options.count_titles)
     counts = {name: keys.pop(name) for name in options.count_titles}
     header = Header(0, 0, (), keys, counts, options.reads_counts)
-    rows = pl.DataFrame([as_text(as_keys(frame_column(frame, key)).alias(key)) for key in keys])
+    rows = pl.DataFrame([as_text(key_column(frame, key)) for key in keys])
     for name in header.count_columns:
         rows = rows.with_columns(_as_counts(frame_column(frame, *counts), options).alias(name))
     return Body(rows.with_row_index(ROW), header, remedies=FOR_FRAME)
@@ -109,15 +109,16 @@ def frame_column(frame: Any, name: str) -> Any:
     return frame.to_series(position) if isinstance(frame, pl.DataFrame) else frame.iloc[:, position]
 
 
-def as_keys(column: Any) -> pl.Series:
-    """A series of either kind. Those of pandas come without the need for PyArrow."""
+def key_column(frame: Any, name: str) -> pl.Series:
+    """From a frame of either kind. Those of pandas come without the need for PyArrow."""
+    column = frame_column(frame, name)
     if isinstance(column, pl.Series):
-        return column
+        return column.alias(name)
     if getattr(column.dtype, "categories", column).dtype.kind == "f":
         check_float_keys(str(column.name), np.asarray(column.dropna()))  # before it is widened
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return _from_numpy(column.to_numpy())
-    return _text(column)
+        return _from_numpy(column.to_numpy()).alias(name)
+    return _text(column).alias(name)
 
 
 def _from_numpy(values: np.ndarray) -> pl.Series:
@@ -186,21 +187,12 @@ def _find_columns(header: Sequence[object], names: Iterable[str]) -> dict[str, i
     return positions
 
 
-def read_parquet(data: bytes, options: ReadOptions) -> Body:
-    return _read_columns("Parquet", pl.scan_parquet, data, options)
-
-
-def read_arrow(data: bytes, options: ReadOptions) -> Body:
-    return _read_columns("Arrow", _scan_arrow, data, options)
-
-
-def _read_columns(
-    kind: str, scan_of: Callable[[bytes], pl.LazyFrame], data: bytes, options: ReadOptions
-) -> Body:
+def read_columns(data: bytes, options: ReadOptions) -> Body:
     """A damaged file is refused, but the rare damage that claims a huge size aborts the process."""
+    kind = "Parquet" if data.startswith(b"PAR1") else "Arrow"
     try:
         with _SETTINGS, _panics_unprinted(), _any_column_type():
-            scan = scan_of(data)
+            scan = pl.scan_parquet(data) if kind == "Parquet" else _scan_arrow(data)
             schema = scan.collect_schema()
             header = header_of(schema.names(), options)
             for key, position in header.keys.items():  # some types cannot even be read

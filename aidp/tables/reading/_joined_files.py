@@ -89,7 +89,12 @@ def _joined(bodies: Sequence[Body]) -> Body:
     first = replace(first, cut_off=sum(body.cut_off for body in bodies))
     if not others:
         return first
-    frames = [_named_like(first, body) for body in (first, *others)]
+    for body in others:
+        if odd := first.header.counts.keys() ^ body.header.counts.keys():
+            raise InputError(f"only some of its files have the columns {listing(sorted(odd))}")
+    counts = [name + end for name in first.header.count_columns for end in ("", STORED)]
+    present = pl.selectors.by_name(counts, require_all=False)
+    frames = [body.rows.select(ROW, *first.header.keys, present) for body in (first, *others)]
     for name in first.header.count_columns:
         kinds = {frame[name].dtype for frame in frames} - {pl.Null}
         # Whole numbers lose nothing as text or as doubles. Any other change of type might.
@@ -105,16 +110,3 @@ def _joined(bodies: Sequence[Body]) -> Body:
         semicolons=any(body.semicolons for body in bodies),
         workbook=any(body.workbook for body in bodies),
     )
-
-
-def _named_like(first: Body, body: Body) -> pl.DataFrame:
-    """Counts are read under names that follow their positions, which may differ between files."""
-    if odd := first.header.counts.keys() ^ body.header.counts.keys():
-        raise InputError(f"only some of its files have the columns {listing(sorted(odd))}")
-    own, common = (
-        dict(zip(each.header.counts, each.header.count_columns, strict=False))
-        for each in (body, first)
-    )
-    names = {own[title] + end: common[title] + end for title in own for end in ("", STORED)}
-    counts = (pl.col(old).alias(new) for old, new in names.items() if old in body.rows.columns)
-    return body.rows.select(ROW, *first.header.keys, *counts)

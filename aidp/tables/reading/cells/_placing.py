@@ -45,20 +45,9 @@ def place(rows: pl.DataFrame, options: ReadOptions, remedies: Remedies, domain: 
     categories = [found[a].names if a in found else domain.categories[a] for a in by]
     counts, provenance = rows.select(filter(None, [ROW, count])), _provenance(options, domain)
     cells = Cells(
-        levels,
-        by,
-        count,
-        tree,
-        nodes,
-        categories,
-        counts,
-        area,
-        remedies,
-        provenance,
-        tally,
-        domain.combinations,
-        overlays,
+        levels, by, count, tree, nodes, categories, counts, area, remedies, provenance, tally
     )
+    cells = replace(cells, listed=domain.combinations, overlays=overlays)
     position = cells.positions(area, {a: column.codes for a, column in found.items()})
     if domain.combinations is not None and (outside := position < 0).any():
         # A full grid has a row for what cannot exist too, and its zero is public knowledge.

@@ -247,11 +247,8 @@ def hint_at_groupings(cells: Cells) -> None:
     sizes = dict(zip(cells.by, map(len, cells.categories), strict=True))
     for fine, coarse in permutations(cells.by, 2):
         if 1 < sizes[coarse] <= sizes[fine] <= cells.rows.height / 2:
-            own, groups, group_of = (
-                cells.entries(fine),
-                cells.entries(coarse),
-                np.zeros(sizes[fine]),
-            )
+            own, groups = cells.entries(fine), cells.entries(coarse)
+            group_of = np.zeros(sizes[fine])
             group_of[own] = groups
             if (group_of[own] == groups).all() and groups.min() < groups.max():
                 flag = "--domain" if cells.remedies.flags else "domain="

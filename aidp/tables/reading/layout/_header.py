@@ -38,7 +38,7 @@ class Header:
     @property
     def count_columns(self) -> dict[str, int]:
         """The counts to read, under names of our own; their titles could be anything."""
-        return {f"\0{i}": i for i in self.counts.values() if self.reads_counts}
+        return {f"\0count {title}": i for title, i in self.counts.items() if self.reads_counts}
 
     @property
     def columns(self) -> dict[str, int]:

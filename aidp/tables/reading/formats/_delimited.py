@@ -111,19 +111,12 @@ class Delimited:
         self, positions: dict[str, int], whole: Collection[str]
     ) -> pl.DataFrame | None:
         """The rows, provided that each is one line with orderly quotes."""
-        rows, integers = None, {positions[name] for name in whole}
-        last = [name for name, position in positions.items() if position == self.width - 1]
-        if last and self._count(ord(self.separator)) == self._lines * (self.width - 1):
-            rows = self._scan(positions, integers, self.width)
-            if rows is not None and not rows[last[0]].has_nulls():
-                return rows  # no row is short, so the separators leave none long
         widths = self._widths()
         if widths is None or not widths.size:
             return None
         if widths.max() > self.width:
-            rows, positions = None, positions | {_BEYOND: self.width}
-        if rows is None:
-            rows = self._scan(positions, integers, int(widths[0]))
+            positions = positions | {_BEYOND: self.width}
+        rows = self._scan(positions, {positions[name] for name in whole}, int(widths[0]))
         if rows is None or (widths == self.width).all():
             return rows
         return rows.with_columns(pl.Series(WIDTH, widths))

@@ -23,6 +23,12 @@ from aidp.tables.reading.layout import Body, Header, header_of, up_to_last_row
 
 _SETTINGS = threading.Lock()  # of the whole process
 _LENIENT = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "POLARS_IMPORT_INTERVAL_AS_STRUCT"
+# Polars gives up on a whole file with a column of such a type, and its complaint names neither.
+_UNREADABLE_TYPES = {
+    ("Parquet", "not yet implemented"): "a list view",
+    ("Parquet", "LogicalType union has no variant set"): "a variant or another recent type",
+    ("Arrow", "not yet implemented"): "a list view or run-end encoded values",
+}
 
 _MOST_PLACES = 18
 
@@ -205,14 +211,22 @@ def read_columns(data: bytes, options: ReadOptions) -> Body:
             if not options.is_join:  # whose groups and weights keep their types
                 rows = rows.with_columns(as_text(rows[key]) for key in header.keys)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(
-            f"cannot read the {kind} file; it may be damaged, or have a column of a type that "
-            f"Polars cannot read ({reason(error)})"
-        ) from error
+        raise _unreadable(kind, reason(error)) from error
     body = up_to_last_row(rows, header, options)
     titles = zip(header.count_columns, header.counts, strict=False)
     counts = (_as_stored(body.rows[name], title, options.real) for name, title in titles)
     return replace(body, rows=body.rows.with_columns(counts))
+
+
+def _unreadable(kind: str, complaint: str) -> InputError:
+    fault = (
+        f"cannot read the {kind} file; it may be damaged, or have a column of a type that "
+        f"Polars cannot read ({complaint})"
+    )
+    for (own, sign), types in _UNREADABLE_TYPES.items():
+        if own == kind and sign in complaint:
+            fault += f". That points to a column that holds {types}; save the table without it"
+    return InputError(fault)
 
 
 def _scan_arrow(data: bytes) -> pl.LazyFrame:

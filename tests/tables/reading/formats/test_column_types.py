@@ -1,5 +1,6 @@
 """Stored types that cannot hold a key, or that Polars cannot read."""
 
+import base64
 import io
 import os
 
@@ -65,6 +66,29 @@ def test_a_column_that_polars_cannot_read_matters_only_if_it_is_used(
     with pytest.raises(InputError, match=f"'odd' must hold text or numbers, not .*{named}"):
         read(data, ["odd", "town"])
     assert dict(os.environ) == settings and capfd.readouterr().err == ""
+
+
+def test_the_refusal_of_a_list_view_names_that_type(read):
+    def as_view(schema):  # Arrow's type 21 is a large list, and 26 a view of one
+        return schema.replace(b"\x01\x15", b"\x01\x1a")
+
+    table = TOWNS.with_columns(odd=[1])
+    table.write_ipc(arrow := io.BytesIO())
+    schema = pl.read_parquet_metadata(io.BytesIO(data := parquet(table)))["ARROW:schema"]
+    data = data.replace(schema.encode(), base64.b64encode(as_view(base64.b64decode(schema))))
+    for content in data, as_view(arrow.getvalue()):
+        with pytest.raises(InputError, match=r"holds a list view.*save the table without it"):
+            read(content)
+
+
+def test_the_refusal_of_a_variant_names_that_type(read):
+    pytest.importorskip("polars", "2.2", reason="an older Polars may report only damage")
+    # After a column's name, its logical type changes from 1, a string, to 16.
+    data = parquet(TOWNS.with_columns(odd=pl.lit("x")))
+    data = data.replace(b"odd\x25\x00\x4c\x1c", b"odd\x25\x00\x4c\x0c\x20")
+    footer = int.from_bytes(data[-8:-4], "little") + 1
+    with pytest.raises(InputError, match="holds a variant"):
+        read(data[:-8] + footer.to_bytes(4, "little") + b"PAR1")
 
 
 def test_a_period_is_not_taken_for_its_number(read):

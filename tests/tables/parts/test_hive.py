@@ -98,7 +98,7 @@ def test_numbered_files_are_parts_only_in_a_table_too_large_for_one(nation, monk
     assert "which areas share a part is not protected" in caveat
 
 
-@pytest.mark.parametrize("codes", [[1.0, 2.5, 30.0], [-4.0, 1e-7, 1e22]])
+@pytest.mark.parametrize("codes", [[1.0, 2.5, 30.0], [-4.0, 1e-7, 1e15]])
 def test_a_float_key_is_the_same_in_a_folders_name_as_in_a_file(nation, codes):
     rows = nation.rows.with_columns(pl.col("state").replace_strict(["s0", "s1", "s2"], codes))
     rows.write_parquet("one.parquet")

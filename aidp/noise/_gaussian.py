@@ -280,7 +280,8 @@ def max_entropy(constraints: MatrixLike, sigma: ArrayLike) -> GaussianNoise:
     aidp.InfeasibleError
         If there is no such noise. It carries a proof.
     aidp.ConvergenceError
-        If the solver reaches neither the optimum nor that proof.
+        If the solver reaches neither the optimum nor that proof. Beyond 1,000 cells, overlapping
+        invariants that barely allow any noise can cause that.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The tables of docs/performance.md."""
+"""The benchmarks' tables. docs/performance.md has their method."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from experiments.text import number, setting
 def tabulate(scaling: Record, rivals: Record, *others: Record) -> Iterator[Table]:
     records = [record for each in (scaling, rivals, *others) for record in each["measurements"]]
     yield Table(
-        "ratios",
+        "bench_times",
         "Speed",
         f"The ratio is the case's time over its baseline's. Measured on {scaling['machine']}.",
         ["Case", "Baseline", "Seconds", "Ratio", "Target", "Peak MB"],
@@ -20,9 +20,12 @@ def tabulate(scaling: Record, rivals: Record, *others: Record) -> Iterator[Table
         digits=3,
     )
     yield Table(
-        "solvers",
+        "bench_solvers",
         "Solvers on one small problem",
-        "The entropy gap is in nats below the optimum; it is empty for a singular result.",
+        "There are 60 cells under k invariants. The entropy gap is in nats below the optimum, and "
+        "a method that misses a constraint can go below zero. The residual is ‖BᵀR‖/‖B‖ in the "
+        "Frobenius norm, and the variance error is the largest distance of a variance from 1. "
+        f"Measured on {scaling['machine']}.",
         ["k", "Method", "Seconds", "Entropy gap", "Invariant residual", "Variance error"],
         [list(record.values()) for record in rivals["solvers"]],
         digits=2,

@@ -48,13 +48,13 @@ rule bench_picture:
 
 
 rule bench:
-    """Measure speed and memory: the scaling figure, and the tables of docs/performance.md."""
+    """Measure speed and memory: the scaling figure and two tables."""
     input:
         **script("benchmarks/tabulate.py", expand("results/bench/{name}.json", name=BENCHMARKS)),
         picture=rules.bench_picture.output,
     output:
-        multiext("results/bench/ratios", ".md", ".csv", ".tex"),
-        multiext("results/bench/solvers", ".md", ".csv", ".tex"),
+        multiext("figures/bench_times", ".md", ".csv", ".tex"),
+        multiext("figures/bench_solvers", ".md", ".csv", ".tex"),
     params:
         settings=settings(),
     log:

@@ -114,7 +114,9 @@ def site(tmp_path_factory):
     """The report and the notebooks' pages, from the tracked results."""
     folder = tmp_path_factory.mktemp("site")
     (folder / "notebooks").mkdir()
-    figures = [f for f in sorted(ROOT.glob("figures/*.md")) if f.stem not in ("ledger", "bench")]
+    figures = [
+        f for f in sorted(ROOT.glob("figures/*.md")) if not f.stem.startswith(("ledger", "bench"))
+    ]
     ledger = load(ROOT / "experiments/reference/numbers/ledger.json")
     agreement, findings = compare({"a": {"x": 1}}, {"a": {"x": 1}})[0], ROOT / "docs/findings.md"
     pages = {"report.html": report.page(agreement, ledger, findings, figures, TRACKED, 7)}

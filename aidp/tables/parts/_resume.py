@@ -30,8 +30,15 @@ from aidp.tables.reading import CheckedTable, Part, working_on
 
 # The earlier versions whose finished parts have the files and the noise of this one's.
 _SAME_FILES = ("0.2.0",)
-# The fields of a certificate that depend on the draw itself.
-_OF_THE_DRAW = ("private", "sampler", "sampled_by", "arithmetic", "shift")
+# Beside its description, the fields of a certificate that do not depend on the draw.
+_BEFORE_THE_DRAW = (
+    "biased",
+    "count",
+    "disclosed_cells",
+    "disclosed_cells_is_lower_bound",
+    "keys_from",
+    "selection",
+)
 
 
 class CannotResume(InputError):
@@ -148,7 +155,11 @@ def _vouch(task: tuple[Publisher, Part, FinishedPart]) -> tuple[str, str | None,
     with working_on(part.label):  # what a draw looks like; it is never written
         model = publisher.publish(part, Sampler(None, seed=0))
     fault = _find_fault(finished, model, publisher.guarantee.calibration.settings)
-    return finished.home.name, fault, (digests, _certificate_of(finished, model))
+    # The model's seed is known, so nothing that depends on its noise may reach the certificate.
+    current = {name: model.certificate[name] for name in _BEFORE_THE_DRAW} | publisher.describe(
+        part
+    )
+    return finished.home.name, fault, (digests, finished.record()["certificate"] | current)
 
 
 def _find_fault(part: FinishedPart, model: Release, settings: Settings) -> str | None:
@@ -184,13 +195,6 @@ def _find_fault(part: FinishedPart, model: Release, settings: Settings) -> str |
         if not _agree(_sums(cells, names, count), _sums(stored, names, count)):
             return "does not add up to the totals that were drawn with it"
     return None
-
-
-def _certificate_of(part: FinishedPart, model: Release) -> dict[str, Any]:
-    """With the fields that this version gives, of which the options and the noise fix the rest."""
-    earlier = part.record()["certificate"]
-    current = {name: value for name, value in model.certificate.items() if name not in _OF_THE_DRAW}
-    return earlier | current
 
 
 def _sums(rows: pl.DataFrame, keys: list[str], count: str) -> pl.Series:

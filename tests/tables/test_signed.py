@@ -119,6 +119,27 @@ def test_every_change_of_signed_records_is_within_the_budget(measured, noise, op
 
 
 @pytest.mark.parametrize("noise", ["gaussian", "laplace"])
+@pytest.mark.parametrize("invariant", ["total", "site", "total:source"])
+def test_two_people_of_opposite_signs_may_trade_places(measured, noise, invariant):
+    options = {"invariant": invariant, "noise": noise, "neighbours": "swap", "contribution": 5}
+    base, unit = np.array([40, -7, -90, 12, 5, 3]), np.eye(6, dtype=int)
+    certificate, before = measured(meters(base.tolist()), **options)
+    place = {"total": 3, "site": 1, "total:source": 2}[invariant]  # under the first cell's total
+    traded = base + 5 * (unit[place] - unit[0]) - 5 * (unit[0] - unit[place])
+    found = loss(before, measured(meters(traded.tolist()), **options)[1], noise)
+    claimed = certificate["mu" if noise == "gaussian" else "epsilon"]
+    assert 0.99 * claimed < found <= claimed
+
+
+def test_an_exact_total_that_huge_values_blur_gets_an_interval_that_holds_it():
+    values = ["400000000000.004", "-400000000000", "0.0003", "0", "0", "0"]
+    result = release(meters(values), real=True, contribution=1, subtotal_check=False)
+    assert result.totals["kwh"][0] == 0.0043
+    _, _, low, high = result.sum().row(0)
+    assert low < 0.0043 < high < low + 0.1
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "laplace"])
 def test_the_rounding_of_large_values_that_cancel_is_paid_for(measured, noise):
     """Every total is 0, and doubles of the cells' size are 2⁻¹⁵ apart. So of ten moves of 0.7 in a
     row, some are rounded to more than 0.7, whichever way each value is rounded."""

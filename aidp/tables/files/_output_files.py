@@ -27,6 +27,7 @@ from aidp.tables.files._staging import Draft, check_targets, staged
 from aidp.tables.files._table import numbers
 from aidp.tables.files._totals import totals_of_parts
 from aidp.tables.model import STD_ERROR, SUMMARY_LEVEL, warn
+from aidp.tables.reading import panics_unprinted
 
 # It takes the table, any totals, any measurements and the certificate.
 Writer = Callable[[pl.DataFrame, pl.DataFrame | None, pl.DataFrame | None, Facts], None]
@@ -152,7 +153,7 @@ def warn_of_old_files(paths: Sequence[Path]) -> None:
 
 
 def _looks_like_totals(path: Path, certificate: Certificate) -> bool:
-    with suppress(InputError):
+    with suppress(InputError), panics_unprinted():  # it may be anybody's file
         return {SUMMARY_LEVEL, certificate.count, STD_ERROR} <= set(columns_of(path))
     return False
 

@@ -96,6 +96,10 @@ class NeighbourCosts:
     def _swaps(self) -> Iterator[Floats]:
         """Two records under different totals may trade them, and then land anywhere under them."""
         worst_move, two_places = self._move(0), 2 * self._move(0) + 2 * self._move(1)
+        # Where two moves cannot be told apart, they may shift the same two counts.
+        together = 2 * 2**self._settings.law.norm * worst_move
+        if self._settings.signed:  # values of opposite signs that trade places move the same way
+            yield together
         if self._facts.nodes[self._settings.root] > 1:
             yield two_places
         for exchange in self._exchanges():
@@ -106,8 +110,6 @@ class NeighbourCosts:
                 yield 4 * rectangles * self._precisions[0]  # it involves keys that no total sees
             elif differing or level <= deepest:
                 apart = two_places if level <= deepest else 4 * worst_move
-                # A marginal that cannot tell the totals apart may see both moves in two counts.
-                together = 2 * 2**self._settings.law.norm * worst_move
                 # An overlay's area may hold both records, whatever their places in the tree.
                 told_apart = np.where(
                     self._overlays, self._where(np.inf, differing), self._where(level, differing)

@@ -9,6 +9,6 @@ from aidp.tables.reading._join_table import read_join_table
 from aidp.tables.reading._options import Condition, ReadOptions, split_names
 from aidp.tables.reading._parts import CheckedTable, Part, working_on
 from aidp.tables.reading._request import Request
-from aidp.tables.reading.cells import Tally, encode_all, find_areas, rank
+from aidp.tables.reading.cells import Tally, encode_all, find_areas, loosely, rank
 from aidp.tables.reading.checks import Total
-from aidp.tables.reading.formats import as_text, has_columns
+from aidp.tables.reading.formats import as_text, has_columns, panics_unprinted

@@ -92,9 +92,9 @@ class Grouping:
             self._refuse_repeats(join, row, sums, counts, groups * nodes)
         return keys, Entries(marginal, size, sums, counts, weights)
 
-    def finish(self, levels: Sequence[str], *, skip_unmatched: bool) -> None:
+    def finish(self, levels: Sequence[str]) -> None:
         if self.join:
-            self.join.check_found(self._rows, self._examples, skip=skip_unmatched)
+            self.join.check_found(self._rows, self._examples)
             self.join.doubt_empty_rows(self._with_blanks)
         for condition in self.where:
             if condition not in self._matched:

@@ -12,7 +12,7 @@ from aidp._validation import Floats, Indices
 from aidp.tables.files import Published, guarded, one_of_each, row_keys
 from aidp.tables.model import SPACES, listing, more, plain, plural, quote, warn
 from aidp.tables.model.keys import Coded
-from aidp.tables.reading import as_text, encode_all, rank, read_join_table
+from aidp.tables.reading import as_text, encode_all, loosely, rank, read_join_table
 
 # Some places of an array. A slice takes all of them without a copy.
 Some = Indices | slice
@@ -25,9 +25,15 @@ class Join:
     """
 
     def __init__(
-        self, source: Any, release: Published, wanted: Sequence[str], weight: str | None
+        self,
+        source: Any,
+        release: Published,
+        wanted: Sequence[str],
+        weight: str | None,
+        *,
+        skip: bool,
     ) -> None:
-        keys = release.certificate.keys
+        keys, self._skip = release.certificate.keys, skip
         own = [name for name in dict.fromkeys(wanted) if name not in keys]
         rows, self._empty_rows = _read(source, keys, own, [weight] if weight else [])
         shared = [name for name in keys if name in rows.columns]
@@ -38,6 +44,8 @@ class Join:
         self.weights = None if weight is None else _weights(rows[weight])
         self.found = np.zeros(rows.height, bool)
         self._typed = {name: rows[name] for name in own if rows[name].dtype != pl.String}
+        self._loose = {name: _loosely(c.names).sort() for name, c in self.keys.items() if skip}
+        self._near_misses: list[str] = []
         self._guarded = {n for n, c in self.keys.items() if c.names.str.starts_with("'").any()}
 
     def codes(self, name: str, column: Coded) -> Indices:
@@ -46,6 +54,10 @@ class Join:
         if name in self._guarded:  # it may have been made from a released CSV file
             others = _places_among(guarded(column.names), self.keys[name].names)
             places = others if (others >= 0).sum() > (places >= 0).sum() else places
+        if self._skip:  # a misspelt key would be left out among the foreign ones
+            unnamed = column.names.filter(places < 0)
+            alike = unnamed.filter(_places_among(_loosely(unnamed), self._loose[name]) >= 0)
+            self._near_misses += alike.to_list()
         return places.astype(np.int32)[column.codes]
 
     def labels(self, name: str, rows: Indices) -> pl.Series:
@@ -59,16 +71,21 @@ class Join:
         at = np.array([row])
         return row_keys(pl.DataFrame({name: labels(c, at) for name, c in columns.items()}), 0)
 
-    def check_found(self, rows: Indices, examples: Mapping[str, str], *, skip: bool) -> None:
+    def check_found(self, rows: Indices, examples: Mapping[str, str]) -> None:
         """`examples` has one of the release's own keys for each column."""
         if not (missing := rows[~self.found[rows]]).size:
             return
         first = self.describe(int(missing[0]))
-        if skip and missing.size < rows.size:
+        if self._skip and missing.size < rows.size:
             warn(
                 f"left out {missing.size:,} of the join table's {plural(rows.size, 'row')}, for "
                 f"which the release has no cell; the first has {first}"
             )
+            if near_misses := listing(dict.fromkeys(self._near_misses)):
+                warn(
+                    f"the release has {near_misses}, which the join table seems to spell in "
+                    "another way; those cells are in no sum until it is corrected"
+                )
             return
         example = ", ".join(f"{name}={quote(examples[name])}" for name in self.keys)
         remedy = ". To leave such rows out, give --skip-unmatched (skip_unmatched=True in Python)"
@@ -154,7 +171,7 @@ def _read(
     if not set(rows.columns) & set(keys):
         raise InputError(
             f"the join table has none of the release's keys ({listing(keys, 30)}); its columns "
-            f"are {listing(titles, 30)}"
+            f"are {listing(titles, 30)}. Give the one that holds a key that key's title"
         )
     for name in others:
         if name not in rows:
@@ -193,6 +210,11 @@ def _trimmed(columns: list[Coded], release: Published) -> list[Coded]:
         areas = [column.names for column in (*part.keys.nodes, *part.keys.overlays)]
         padded -= {names.name for names in (*areas, *part.keys.categories) if is_padded(names)}
     return [trim(column) if column.names.name in padded else column for column in columns]
+
+
+def _loosely(names: pl.Series) -> pl.Series:
+    """A spreadsheet also drops the zeros before a code."""
+    return pl.select(loosely(pl.lit(names), accents=False).str.strip_chars_start("0")).to_series()
 
 
 def _resembles(title: str, key: str) -> bool:

@@ -52,7 +52,7 @@ def sum_release(
         raise InputError(f"skip_unmatched must be True or False, got {skip_unmatched!r}")
     if skip_unmatched and join is None:
         raise InputError("only a join table has unmatched rows; give one with --join (join=)")
-    grouping = _grouping(release, as_names(by), join, weight, where)
+    grouping = _grouping(release, as_names(by), join, weight, where, skip_unmatched)
 
     unbiased, why_not = None, bias_of(certificate)
     try:
@@ -62,7 +62,7 @@ def sum_release(
         why_not = f"its measurements cannot be used: {error}"
     errors_of = _exactness if certificate.nonnegative else _errors
     sums = _sums(release, grouping, None if unbiased else errors_of)
-    grouping.finish(certificate.levels, skip_unmatched=skip_unmatched)
+    grouping.finish(certificate.levels)
     if not sums.values.size:
         raise InputError(f"no cell meets all of {listing(where)}")
 
@@ -119,6 +119,7 @@ def _grouping(
     join: Any,
     weight: str | None,
     where: Sequence[Condition],
+    skip_unmatched: bool,
 ) -> Grouping:
     certificate = release.certificate
     keys, spellings = certificate.keys, {plain(key): key for key in certificate.keys}
@@ -142,7 +143,7 @@ def _grouping(
     where = [Condition(spelled(c.column), c.value, c.keep) for c in where]
     named = [*by, *(condition.column for condition in where)]
     if join is not None:
-        return Grouping(by, where, Join(join, release, named, weight))
+        return Grouping(by, where, Join(join, release, named, weight, skip=skip_unmatched))
     if weight is not None:
         raise InputError("a weight is a column of your own table; give that with --join (join=)")
     for name in named:
@@ -160,7 +161,10 @@ def _sums(release: Published, grouping: Grouping, errors_of: _ErrorsOf | None) -
     sums = found[0] if len(found) == 1 else _pooled(found)
     if errors_of is None:
         return sums
-    return sums._replace(values=as_written(sums.values, sums.slack * (sums.errors.variance == 0)))
+    # Huge values that cancel can blur an exact total. Then its interval keeps the slack.
+    is_blurred = sums.slack > 1e-6 * np.maximum(np.abs(sums.values), 1)
+    values = as_written(sums.values, sums.slack * ((sums.errors.variance == 0) & ~is_blurred))
+    return sums._replace(values=values, slack=sums.slack * is_blurred)
 
 
 def _of_part(part: ReleasedPart, grouping: Grouping, errors_of: _ErrorsOf | None) -> _Sums:
@@ -216,6 +220,7 @@ def _intervals(
     """The standard errors, and the two ends of the intervals around the sums."""
     values, variances = sums.values, sums.errors.variance
     margins = sums.errors.margins(certificate.law, confidence)
+    margins += sums.slack
     if is_whole:
         values, margins = values.astype(np.int64), margins.astype(np.int64)
     elif not certificate.real:

@@ -142,6 +142,14 @@ def test_unmatched_rows_are_refused_or_counted(release, saved):
         release.sum(join=saved("region\nn\n"), skip_unmatched=True)
 
 
+@pytest.mark.parametrize(("town", "is_alike"), [("ASH", True), ("Åsh", True), ("Metz", False)])
+def test_a_misspelt_key_is_not_lost_among_the_skipped_ones(release, town, is_alike):
+    other = next(name for name in release.table["town"] if name != "Ash")
+    with pytest.warns(UserWarning, match="left out 2|spell") as caught:
+        release.sum(join=pl.DataFrame({"town": ["Lyon", other, town]}), skip_unmatched=True)
+    assert any("the release has 'Ash', which" in str(w.message) for w in caught) == is_alike
+
+
 def test_where_keeps_a_label_or_several(release, saved):
     for where, expected in [
         ({"sex": "F", "Region": "North"}, count(release, sex="F", region="North")),

@@ -9,5 +9,6 @@ from aidp.tables.reading.formats._frames import (
     as_text,
     frame_column,
     key_column,
+    panics_unprinted,
     read_frame,
 )

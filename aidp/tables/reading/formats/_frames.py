@@ -197,7 +197,7 @@ def read_columns(data: bytes, options: ReadOptions) -> Body:
     """A damaged file is refused, but the rare damage that claims a huge size aborts the process."""
     kind = "Parquet" if data.startswith(b"PAR1") else "Arrow"
     try:
-        with _SETTINGS, _panics_unprinted(), _any_column_type():
+        with panics_unprinted(), _any_column_type():
             scan = pl.scan_parquet(data) if kind == "Parquet" else _scan_arrow(data)
             schema = scan.collect_schema()
             header = header_of(schema.names(), options)
@@ -254,9 +254,9 @@ def _any_column_type() -> Iterator[None]:
 
 
 @contextmanager
-def _panics_unprinted() -> Iterator[None]:
+def panics_unprinted() -> Iterator[None]:
     """Rust writes a panic to the terminal before Python can catch it."""
-    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+    with _SETTINGS, open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         terminal = os.dup(2)
         os.dup2(nowhere.fileno(), 2)
         try:

@@ -7,6 +7,7 @@ from rich.table import Table
 
 from aidp.cli._options import as_flags
 from aidp.cli._terminal import console, say, visible
+from aidp.privacy import LAWS
 from aidp.tables import Plan
 from aidp.tables.files import Facts
 from aidp.tables.measuring import Guarantee
@@ -73,8 +74,8 @@ def show_plan(plan: Plan, settings: Settings) -> None:
                 say(f"{least} noise needs the smaller {measure}, {_MEASURES[measure]}.")
     else:
         say(f"{best} noise is the more accurate here: --noise {plan.best}")
-    if plan.best == "laplace":
-        say("It has heavier tails, so its rare errors are larger than std_error suggests.")
+    if LAWS[plan.best].has_heavy_tails:
+        say(f"{best} noise has heavier tails, so rare errors exceed what std_error suggests.")
 
 
 def explain_nonnegative() -> None:

@@ -10,6 +10,7 @@ from unicodedata import normalize
 # Characters that cannot be seen at either end of a key, a count or a header.
 SPACES = " \t\r\n\v\f\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _LONGEST_LISTING = 200
+_OWN_FRAMES = ("aidp.", "contextlib")
 
 
 def quote(value: object) -> str:
@@ -65,6 +66,6 @@ def warn(message: str, kind: type[Warning] = UserWarning) -> None:
     if (held := _HELD.get()) is not None:
         return held.append((message, kind))
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("aidp."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, kind, stacklevel=level)

@@ -122,7 +122,8 @@ class OutputFolder:
 
     def refuse_just_finished(self, *, tidy: bool) -> None:
         """A run that was killed as it cleared up looks like a failure, but must not be redrawn."""
-        if self._journal.exists() or not (self._work.exists() and self.certificate.exists()):
+        is_complete = self.certificate.exists() and self._part_files()
+        if self._journal.exists() or not (is_complete and self._work.exists()):
             return
         if tidy:
             self.take_over()

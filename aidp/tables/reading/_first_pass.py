@@ -71,7 +71,8 @@ def _caveats(request: Request, provenance: Provenance) -> Iterator[Caveat]:
         yield Caveat(
             f"no list of the domain has {listing(unlisted)}, so those keys are taken from the "
             "table and published as they are",
-            "it must have all of them, however few people they hold",
+            "it must have all of them, however few people they hold. A list counts for the areas "
+            "only if it has every level",
         )
     if request.options.id is not None and request.settings.kind_of_neighbours == "swap":
         yield Caveat(
@@ -177,8 +178,12 @@ def _check_folder(
 
 
 def _fits_one_part(table: CheckedTable) -> bool:
-    counts = sum(sum(part.summary.facts.sizes) for part in table.parts)
-    return max(counts, table.tally.read) <= limits.MAX_ROWS
+    """By the limits that one part would meet, so that no cut of the files changes the answer."""
+    in_files = [p.summary.facts.sizes for p in table.parts if isinstance(p._source, Partition)]
+    cells, counts = sum(sizes[-1] for sizes in in_files), sum(map(sum, in_files))
+    return max(cells, table.tally.read) <= limits.MAX_ROWS and (
+        counts <= limits.MAX_MARGINAL_COUNTS or not table.categories
+    )
 
 
 def _check_parts(

@@ -68,7 +68,7 @@ def _about(source: Any, message: str) -> str:
     message = message.replace(
         "there is no column", "it needs a key of the release, and has none of"
     )
-    message = re.sub(r"; --header-row names another, and @2 .*", "", message)
+    message = re.sub(r"; --header-row names another, and @2 .*", "; rename a column", message)
     if _READING_FLAG.search(message):
         return (
             f"{message.removesuffix('.')}. Only a release takes such flags: for a sum, save the "

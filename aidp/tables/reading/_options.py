@@ -221,6 +221,11 @@ class ReadOptions:
                 raise InputError(
                     "--wide takes columns of counts, and with --records there are none"
                 )
+            if wide.key not in self.key_names and "," in wide.key:
+                raise InputError(
+                    f"--wide makes one key, not {wide.key!r}. For several, give a list with "
+                    "--domain that has their values for each title, as docs/inputs.md shows"
+                )
             if wide.key not in self.key_names:
                 raise InputError(f"name the key of --wide, {wide.key!r}, in --levels or --by")
             if not columns or made.count(wide.key) > 1 or wide.key in columns:

@@ -91,6 +91,8 @@ def test_numbered_files_are_parts_only_in_a_table_too_large_for_one(nation, monk
         path.rename(path.with_name(f"part.{path.name}"))
     assert "Wrote 1 part" in nation.release("-o small").stdout
     assert json.loads(Path("small/certificate.json").read_bytes())["caveats"] == []
+    monkeypatch.setattr("aidp.tables.model.limits.MAX_ROWS", nation.rows.height)
+    assert "Wrote 1 part" in nation.release("-o full").stdout
     monkeypatch.setattr("aidp.tables.model.limits.MAX_ROWS", nation.rows.height - 1)
     result = nation.release()
     assert "Wrote 3 parts" in result.stdout and "PRIVACY: the parts follow" in result.stderr

@@ -187,3 +187,9 @@ def test_a_release_that_was_killed_as_it_cleared_up_is_not_drawn_again(nation, f
     refusal = nation.release(flags, 1).stderr
     assert "holds a complete release" in refusal and "--force" not in refusal
     assert nation.contents("out") == complete and not Path("out/.unfinished").exists()
+
+
+def test_a_folder_without_parts_is_not_taken_for_a_complete_one(nation):
+    Path("out/.unfinished/drafts-0").mkdir(parents=True)
+    Path("old.json").write_text("{}")
+    assert "Wrote 3 parts" in nation.release("-o out --certificate old.json --force").stdout

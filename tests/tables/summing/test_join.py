@@ -127,7 +127,9 @@ def test_weights_follow_the_rules_for_decimal_commas(release, saved):
 
 
 def test_a_table_without_any_key_is_told_so(release, saved):
-    with pytest.raises(InputError, match=r"needs a key of the release.*with 'a', 'b'$"):
+    with pytest.raises(
+        InputError, match=r"needs a key of the release.*with 'a', 'b'; rename a column$"
+    ):
         release.sum(join=saved("a,b\n1,2\n"))
 
 

@@ -217,8 +217,8 @@ def check_overlays(keys: Keys, root: int) -> None:
 def crossing_roots(key: str, overlay: str, places: str) -> InputError:
     return InputError(
         f"{overlay} {quote(key)} lies in both {places}, but an overlay's areas must each lie "
-        "within one area of the highest invariant. Choose an invariant higher up or, if these "
-        "are two areas with one name, give them different keys."
+        "within one area of the highest invariant. Choose an invariant higher up, or give its "
+        "two sides different keys; `aidp sum` can add them up again."
     )
 
 

@@ -78,6 +78,12 @@ def corrections(ledger: Record) -> str:
         "**Corrections to the paper.** "
         + markdown(f"For {paper['version']}, with its statements in our words. {paper['note']}"),
         markdown(paper["terms"]),
+        "These matter most:",
+        "\n".join(
+            f"- **{row['place']}.** {markdown(row['headline'])}."
+            for row in ledger["claims"]
+            if row["headline"] and row["verdict"] in _CORRECTED
+        ),
     ]
     for verdict, heading in _CORRECTED.items():
         items = (
@@ -87,7 +93,14 @@ def corrections(ledger: Record) -> str:
             if row["verdict"] == verdict
         )
         blocks += [f"## {heading}", "\n".join(items)]
-    return "\n\n".join([*blocks, markdown(paper["slips"])]) + "\n"
+    questions = (
+        f"{next(numbers)}. **{row['place']}.** *Claim:* {markdown(row['statement'])}<br>"
+        f"*{row['verdict'].capitalize()}:* {markdown(row['evidence'])}"
+        for row in ledger["claims"]
+        if row["verdict"] in ("unproved", "cannot be reproduced")
+    )
+    blocks += [markdown(paper["slips"]), "## What we could not confirm", "\n".join(questions)]
+    return "\n\n".join(blocks) + "\n"
 
 
 def _scope(ledger: Record) -> str:

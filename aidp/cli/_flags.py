@@ -44,7 +44,9 @@ class TablePanel:
     ]
     by: Annotated[
         list[str] | None,
-        table_flag("A,B,...", "Attributes to cross with every area, such as sex,age."),
+        table_flag(
+            "A,B,...", "Attributes to cross with every area, such as sex,age. May be repeated."
+        ),
     ] = None
     overlay: Annotated[
         list[str] | None,

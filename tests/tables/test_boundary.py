@@ -141,4 +141,9 @@ def test_neighbours_write_the_same_names_and_bytes_but_for_the_sampler(
         patch.setattr(Sampler, "measure", blind)
         expected = written(first)
         assert [written(counts) for counts in moved] == [expected] * len(moved)
+        rng = np.random.default_rng(list(f"{save.__name__}{flags}".encode()))
+        for _ in range(2):
+            source, target = rng.permutation(3)[:2] + rng.choice([0, 3])  # within one region
+            others, unit = rng.integers(0, 2, 7), np.eye(7, dtype=int)
+            assert written(others + unit[source]) == written(others + unit[target])
     assert written(first) != written(moved[0])

@@ -71,8 +71,8 @@ def _caveats(request: Request, provenance: Provenance) -> Iterator[Caveat]:
         yield Caveat(
             f"no list of the domain has {listing(unlisted)}, so those keys are taken from the "
             "table and published as they are",
-            "it must have all of them, however few people they hold. A list counts for the areas "
-            "only if it has every level",
+            "it must have all of them, however few people they hold"
+            + ". A list of areas needs every level" * (request.settings.levels[0] in unlisted),
         )
     if request.options.id is not None and request.settings.kind_of_neighbours == "swap":
         yield Caveat(

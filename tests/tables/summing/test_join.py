@@ -55,7 +55,7 @@ PLAIN = "region,town,d\nNorth,Ash,A\nSouth,Fír,B\n"
         PLAIN.replace(",", "\t").encode("utf-16"),
         "Districts of 2024\n\n" + PLAIN + ",,\n\n",
         "region,Where,\n,town,d\nNorth,Ash,A\nSouth,Fír,B\n",
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
     ],
 )
 def test_a_file_may_be_saved_in_any_form(release, saved, content):

@@ -97,7 +97,8 @@ def save_hive(rows):
     for (region, town), own in rows.group_by("region", "town"):
         folder = Path("in", f"region={region}", f"town={town}")
         folder.mkdir(parents=True)
-        own.drop("region", "town").write_parquet(folder / "part-0.parquet")
+        # Older versions of Polars write no rows of a frame without columns.
+        own.with_columns(note=0).drop("region", "town").write_parquet(folder / "part-0.parquet")
 
 
 def save_numbered(rows, name="part.{}.csv"):

@@ -60,6 +60,11 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     return value
 
 
+def check_switch(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r}")
+
+
 def generator(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)

@@ -19,8 +19,8 @@ from aidp.elliptope import algorithm2
 from aidp.elliptope._proposition1 import positive_factor
 from aidp.privacy import Audit, audit
 from aidp.tables.estimating import simulate
-from aidp.tables.measuring import PublicFacts, calibrate_table
-from aidp.tables.model import Categories, Settings, TableShape
+from aidp.tables.measuring import calibrate_table
+from aidp.tables.model import Categories, PublicFacts, Settings, TableShape
 from paper_checks import table1
 from paper_checks.formulas import printed_sigma
 from paper_checks.rank_two_laplace import rank_two_laplace

@@ -6,7 +6,7 @@ names in `__all__` are public; the others serve the command.
 
 from aidp.tables._destinations import InMemory, ToFiles
 from aidp.tables._functions import plan, release
-from aidp.tables._pipeline import Destination, Drawing, Job, Outcome, run_plan, run_release
+from aidp.tables._pipeline import Destination, Drawing, Job, run_plan, run_release
 from aidp.tables._published import Release, load
 from aidp.tables.planning import Plan
 from aidp.tables.reading.confidential import tabulate

@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from aidp._errors import InputError
+from aidp._validation import check_switch
 from aidp.tables._destinations import InMemory
 from aidp.tables._pipeline import Drawing, Job, run_plan, run_release
 from aidp.tables._published import Release
@@ -144,8 +143,7 @@ def release(
     """
     if not isinstance(count, str):
         raise InputError(f"count must be a column name, got {count!r}")
-    if not isinstance(measurements, bool | np.bool_):
-        raise InputError(f"measurements must be True or False, got {measurements!r}")
+    check_switch("measurements", measurements)
     arguments = Arguments(
         levels=levels,
         by=by,
@@ -245,5 +243,5 @@ def plan(
         nonnegative=nonnegative,
         target=target,
     )
-    options = ReadOptions()
-    return run_plan(Job(Frame(frame), Request.of(arguments, options, domain=domain)))[1]
+    request = Request.of(arguments, ReadOptions(), domain=domain)
+    return run_plan(Job(Frame(frame), request))[1]

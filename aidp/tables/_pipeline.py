@@ -110,11 +110,8 @@ class Publisher:
         keys, provenance = table.keys, table.provenance
         del table  # nothing below sees a protected count
 
-        settings, names, count = (
-            calibration.settings,
-            calibration.settings.names,
-            str(options.count),
-        )
+        settings, count = calibration.settings, str(options.count)
+        names = settings.names
         as_measured, checksums = None, {}
         if self.drawing.measurements:
             as_measured = measurements_frame(keys, names, count, measured)
@@ -229,9 +226,7 @@ def _summarise(settings: Settings, shape: TableShape, totals: Marginals | None) 
         PublicFacts.of(shape, settings, telling[Marginal(settings.root)] if telling else None),
         disclosed_cells(settings, shape, exact),
         dependent_invariants(settings, shape),
-        swap_reach(settings, shape)
-        if settings.listed and settings.invariants[1:]
-        else (set(), set()),
+        swap_reach(settings, shape),
         # A new tree leaves its caches behind.
         None if totals else replace(shape, tree=Hierarchy(shape.tree.children)),
     )

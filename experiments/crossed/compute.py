@@ -10,8 +10,8 @@ import polars as pl
 
 from aidp._validation import Floats
 from aidp.tables.estimating import StandardErrors, simulate
-from aidp.tables.measuring import PublicFacts, calibrate_table
-from aidp.tables.model import Settings, Strategy
+from aidp.tables.measuring import calibrate_table
+from aidp.tables.model import PublicFacts, Settings, Strategy
 from aidp.tables.reading import ReadOptions, Request
 from aidp.tables.reading.confidential import Reader
 from experiments.crossed.bound import least_mean_square

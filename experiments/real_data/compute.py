@@ -13,8 +13,8 @@ from aidp import calibrate
 from aidp._tree import Hierarchy
 from aidp._validation import Floats, Indices
 from aidp.tables.estimating import StandardErrors, simulate
-from aidp.tables.measuring import PublicFacts, calibrate_table
-from aidp.tables.model import GRAND_TOTAL, Marginal, Settings
+from aidp.tables.measuring import calibrate_table
+from aidp.tables.model import GRAND_TOTAL, Marginal, PublicFacts, Settings
 from aidp.tables.reading import ReadOptions, Request
 from aidp.tables.reading.confidential import Reader
 from experiments.job import Record, save_numbers, stream

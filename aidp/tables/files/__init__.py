@@ -4,7 +4,6 @@ Loading guesses nothing: a file that does not match its certificate is refused.
 """
 
 from aidp.tables.files._certificate import (
-    FORMAT_VERSION,
     Certificate,
     Facts,
     certificate,
@@ -17,7 +16,6 @@ from aidp.tables.files._formats import (
     guarded,
     table_format,
     with_text_keys,
-    write_csv,
     write_json,
     write_table,
 )

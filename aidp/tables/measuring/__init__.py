@@ -8,10 +8,8 @@ from aidp.tables.measuring._calibration import (
     Calibration,
     calibrate_table,
     check_marginal_counts,
-    deviation,
 )
 from aidp.tables.measuring._guarantee import Guarantee
 from aidp.tables.measuring._measure import measure
 from aidp.tables.measuring._neighbour_costs import NeighbourCosts
 from aidp.tables.measuring._swaps import swap_reach
-from aidp.tables.model import Progress, PublicFacts

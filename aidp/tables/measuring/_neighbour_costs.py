@@ -1,6 +1,6 @@
 """How far each kind of neighbour shifts each measured marginal; docs/calibration.md derives it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -40,11 +40,7 @@ class NeighbourCosts:
         self._settings, self._facts = settings, facts
         self._varying = frozenset(a for a, count in enumerate(categories) if count > 1)
         self._fixed = frozenset().union(*(m.attributes for m in settings.invariants))
-        self._splits = [
-            level
-            for level in range(settings.root + 1, len(facts.nodes))
-            if facts.nodes[level] > facts.nodes[level - 1]
-        ]
+        self._splits = split_levels(settings.root, facts.nodes)
         self._overlays = np.array([m.overlay > 0 for m in settings.measurable])
         # Under the paper's law a cell among n is measured with (n − 1)/n of the precision.
         self._precisions = [1.0, 1.0]
@@ -129,6 +125,11 @@ class NeighbourCosts:
             exchange = _Exchange(level, exchanged, kept)
             if not any(map(exchange.shifts, self._settings.invariants)):
                 yield exchange
+
+
+def split_levels(root: int, nodes: Sequence[int]) -> list[int]:
+    """The levels below the roots that have more nodes than the one above."""
+    return [level for level in range(root + 1, len(nodes)) if nodes[level] > nodes[level - 1]]
 
 
 def _separates(marginal: Marginal, level: float, attributes: frozenset[int]) -> bool:

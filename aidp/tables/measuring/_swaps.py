@@ -10,13 +10,19 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from aidp.tables.measuring._neighbour_costs import split_levels
 from aidp.tables.model import Attributes, Marginal, Settings, TableShape, subsets
 
 
 def swap_reach(settings: Settings, table: TableShape) -> tuple[set[Marginal], set[Marginal]]:
-    """The measurable marginals that no invariant gives, and those that some neighbour changes."""
-    categories, sizes, invariants = table.categories, table.tree.sizes, settings.invariants
-    splits = [n for n in range(settings.root + 1, len(sizes)) if sizes[n] > sizes[n - 1]]
+    """The measurable marginals that no invariant gives, and those that some neighbour changes.
+
+    Both are empty without a list or without crossed invariants, where the calibration knows all.
+    """
+    categories, invariants = table.categories, settings.invariants
+    if not settings.listed or len(invariants) == 1:
+        return set(), set()
+    splits = split_levels(settings.root, table.tree.sizes)
 
     def fixes(known: Attributes, attributes: Attributes) -> bool:
         return categories.size(known | attributes) == categories.size(known)

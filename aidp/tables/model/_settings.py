@@ -11,6 +11,7 @@ import numpy as np
 from aidp._errors import InputError
 from aidp._validation import (
     Floats,
+    check_switch,
     finite_array,
     one_of,
     positive,
@@ -66,8 +67,7 @@ class Settings(Arguments):
 
     def __post_init__(self) -> None:
         for name in "real", "signed", "nonnegative":
-            if not isinstance(switch := getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be True or False, got {switch!r}")
+            check_switch(name, getattr(self, name))
         if self.signed and self.nonnegative:
             raise InputError(
                 "signed allows negative values, which nonnegative would forbid; give one of them"

@@ -15,11 +15,10 @@ import numpy as np
 
 from aidp._errors import ConvergenceError
 from aidp._validation import Floats
-from aidp.tables.measuring import NeighbourCosts, PublicFacts, calibrate_table
-from aidp.tables.model import LEAST_RATIO, Marginal, Settings, TableShape
+from aidp.tables.measuring import NeighbourCosts, calibrate_table
+from aidp.tables.model import LEAST_RATIO, Marginal, Progress, PublicFacts, Settings, TableShape
 from aidp.tables.planning._targets import TargetErrors, WorkingSet
 
-Progress = Callable[[int, int], None]
 # From the factors to each count's strength over what it needs, with gradients by the shares.
 Margins = Callable[[Floats], tuple[Floats, Floats]]
 

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from aidp._errors import InputError
-from aidp._validation import Floats, probability
+from aidp._validation import Floats, check_switch, probability
 from aidp.tables.estimating import StandardErrors, SumErrors, add_by
 from aidp.tables.files import (
     Certificate,
@@ -48,8 +48,7 @@ def sum_release(
 ) -> pl.DataFrame:
     """`Release.sum`, with the conditions of the command's --where."""
     confidence, certificate = probability("confidence", confidence), release.certificate
-    if not isinstance(skip_unmatched, bool | np.bool_):
-        raise InputError(f"skip_unmatched must be True or False, got {skip_unmatched!r}")
+    check_switch("skip_unmatched", skip_unmatched)
     if skip_unmatched and join is None:
         raise InputError("only a join table has unmatched rows; give one with --join (join=)")
     grouping = _grouping(release, as_names(by), join, weight, where, skip_unmatched)

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import aidp
 from aidp.tables.estimating import StandardErrors
-from aidp.tables.measuring import PublicFacts, calibrate_table
+from aidp.tables.measuring import calibrate_table
+from aidp.tables.model import PublicFacts
 from aidp.tables.planning._search import meet_target
 from tests.effort import examples
 from tests.tables.crossed import Table
